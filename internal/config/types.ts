@@ -1,0 +1,75 @@
+import type { JsonObject } from "../../sdk/json.js";
+import type { ProviderKindName } from "../../sdk/provider/protocol.js";
+
+/** The files after layering, expansion and defaults, with secrets resolved and paths absolute. */
+export interface Config {
+  readonly files: readonly string[];
+  readonly server: ServerConfig;
+  readonly telemetry: TelemetryConfig;
+  readonly audit: AuditConfig;
+  /** Every provider that runs as a process, plugins included. */
+  readonly providers: readonly ProviderEntry[];
+  /** Values that came from secret refs or secret fields, to be masked wherever they might print. */
+  readonly secrets: readonly string[];
+}
+
+export interface ServerConfig {
+  /** Port 0 takes any free port. */
+  readonly public: { readonly host: string; readonly port: number };
+  readonly baseUrl: string | undefined;
+  readonly encryptionKey: string;
+  readonly allowedOrigins: readonly string[];
+  /** The indexeddb entry that holds the daemon's own records. */
+  readonly indexeddb: string;
+  readonly limits: Limits;
+}
+
+export interface Limits {
+  readonly maxBodyBytes: number;
+  readonly operationTimeoutMs: number;
+  readonly startupTimeoutMs: number;
+  readonly drainTimeoutMs: number;
+  readonly healthCheckIntervalMs: number;
+}
+
+export type LogFormat = "text" | "json";
+
+export interface TelemetryConfig {
+  readonly source: "stdout" | "noop";
+  /** Undefined means text on a terminal, and JSON elsewhere. */
+  readonly format: LogFormat | undefined;
+  readonly level: "debug" | "info" | "warn" | "error";
+  readonly serviceName: string;
+  readonly resourceAttributes: Readonly<Record<string, string>>;
+  readonly prometheus: boolean;
+}
+
+export interface AuditConfig {
+  readonly source: "inherit" | "stdout" | "noop";
+  readonly format: LogFormat | undefined;
+}
+
+export interface ProviderEntry {
+  readonly kind: ProviderKindName;
+  readonly name: string;
+  readonly source: { readonly firstParty: string } | { readonly path: string };
+  readonly config: JsonObject;
+  readonly env: Readonly<Record<string, string>>;
+  /** Marked `default: true`, or the only entry of its kind. */
+  readonly isDefault: boolean;
+  readonly displayName: string | undefined;
+  readonly description: string | undefined;
+  readonly iconFile: string | undefined;
+  readonly indexeddb: IndexedDBBinding | undefined;
+  /** Names of cache entries. */
+  readonly cache: readonly string[];
+  /** What a plugin may call. A target without an operation is the whole plugin. */
+  readonly invokes: readonly { readonly plugin: string; readonly operation?: string }[];
+}
+
+export interface IndexedDBBinding {
+  readonly provider: string;
+  readonly db: string;
+  /** Undefined allows every store. */
+  readonly objectStores: readonly string[] | undefined;
+}

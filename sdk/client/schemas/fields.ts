@@ -1,0 +1,23 @@
+export const text = { type: "string" } as const;
+export const flag = { type: "boolean" } as const;
+export const time = { type: "string", format: "date-time" } as const;
+export const jsonObject = { type: "object", additionalProperties: true } as const;
+export const anyJson = {} as const;
+/** An id, a name or a key that a caller chooses. */
+export const identifier = { type: "string", minLength: 1, maxLength: 256 } as const;
+
+export const listOf = <const Items>(items: Items) => ({ type: "array", items }) as const;
+
+export const oneOf = <const Values extends readonly string[]>(...values: Values) =>
+  ({ type: "string", enum: values }) as const;
+
+/** An object of these properties and no others. */
+export const object = <const Properties, const Required extends readonly (keyof Properties)[] = []>(
+  properties: Properties,
+  ...required: Required
+) => ({ type: "object", properties, required, additionalProperties: false }) as const;
+
+export const paging = {
+  limit: { type: "integer", minimum: 1, maximum: 1000, description: "100 unless given." },
+  cursor: { ...identifier, description: "From the Link header of the page before." },
+} as const;

@@ -1,0 +1,77 @@
+import type { FromSchema } from "json-schema-to-ts";
+import { anyJson, flag, jsonObject, listOf, object, text } from "./fields.js";
+
+const credentialFields = listOf(object({ name: text, label: text, description: text }, "name"));
+
+export const plugin = object(
+  {
+    name: text,
+    displayName: text,
+    description: text,
+    iconSvg: text,
+    connected: flag,
+    instances: listOf(object({ name: text, connection: text }, "name")),
+    authTypes: listOf(text),
+    connectionParams: jsonObject,
+    credentialFields,
+    connections: listOf(
+      object(
+        {
+          name: text,
+          displayName: text,
+          mode: text,
+          connected: flag,
+          connectable: flag,
+          authTypes: listOf(text),
+          credentialFields,
+        },
+        "name",
+        "connected",
+        "connectable",
+        "authTypes",
+        "credentialFields",
+      ),
+    ),
+  },
+  "name",
+  "connected",
+  "instances",
+  "authTypes",
+  "connectionParams",
+  "credentialFields",
+  "connections",
+);
+export type Plugin = FromSchema<typeof plugin>;
+
+export const operation = object(
+  {
+    id: text,
+    method: text,
+    path: text,
+    title: text,
+    description: text,
+    inputSchema: jsonObject,
+    outputSchema: jsonObject,
+    annotations: object({
+      readOnlyHint: flag,
+      idempotentHint: flag,
+      destructiveHint: flag,
+      openWorldHint: flag,
+    }),
+    parameters: listOf(
+      object(
+        { name: text, type: text, description: text, required: flag, default: anyJson },
+        "name",
+        "type",
+      ),
+    ),
+    readOnly: flag,
+    tags: listOf(text),
+    allowedRoles: listOf(text),
+    transport: text,
+  },
+  "id",
+  "method",
+  "path",
+);
+export type Operation = FromSchema<typeof operation>;

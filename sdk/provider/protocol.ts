@@ -1,0 +1,25 @@
+import { ProviderKind } from "../gen/gestalt/provider/v1/lifecycle_pb.js";
+
+export const PROTOCOL_VERSION = 3;
+
+/** How each kind of provider process names itself in the handshake. */
+export const PROVIDER_KINDS = {
+  plugin: ProviderKind.INTEGRATION,
+  agent: ProviderKind.AGENT,
+  cache: ProviderKind.CACHE,
+  indexeddb: ProviderKind.INDEXEDDB,
+} as const;
+
+export type ProviderKindName = keyof typeof PROVIDER_KINDS;
+
+export const SOCKET_VARIABLE = "GESTALT_PLUGIN_SOCKET";
+export const PARENT_PID_VARIABLE = "GESTALT_PLUGIN_PARENT_PID";
+
+export type HostServiceName =
+  "INDEXEDDB" | "CACHE" | "AGENT_HOST" | "AGENT_MANAGER" | "PLUGIN_INVOKER";
+
+/** The variable that holds a host service's address, such as GESTALT_CACHE_SOCKET_RATE_LIMIT. */
+export function hostServiceVariable(service: HostServiceName, binding?: string): string {
+  const suffix = binding ? `_${binding.toUpperCase().replace(/[^A-Z0-9]/g, "_")}` : "";
+  return `GESTALT_${service}_SOCKET${suffix}`;
+}

@@ -1,0 +1,157 @@
+import { PassThrough } from "node:stream";
+import type { Client, ClientDuplexStream, Metadata } from "@grpc/grpc-js";
+import { GestaltError, toGestaltError } from "../errors.js";
+import { type CallOptions, canceled } from "./call.js";
+import type { Channel } from "./channel.js";
+import {
+  errorOf,
+  fromBuffer,
+  GRPC_OPTIONS,
+  grpc,
+  toBuffer,
+  writeWithBackPressure,
+} from "./grpc.js";
+import type { Method } from "./method.js";
+
+export type ByteStream = ClientDuplexStream<Uint8Array, Uint8Array>;
+
+export const channelClosed = () => new GestaltError("unavailable", "the connection was closed");
+
+/** Plain gRPC: one HTTP/2 stream for each call. */
+export class GrpcChannel implements Channel {
+  readonly #client: Client;
+  readonly #metadata: Readonly<Record<string, string>>;
+  readonly #open = new Set<(reason: GestaltError) => void>();
+  #closed = false;
+
+  constructor(address: string, tls: boolean, metadata: Readonly<Record<string, string>>) {
+    this.#metadata = metadata;
+    const credentials = tls ? grpc.credentials.createSsl() : grpc.credentials.createInsecure();
+    this.#client = new grpc.Client(address, credentials, {
+      ...GRPC_OPTIONS,
+      // A retry behind the caller's back could repeat a side effect.
+      "grpc.enable_retries": 0,
+      "grpc.enable_http_proxy": 0,
+      "grpc.use_local_subchannel_pool": 1,
+      "grpc.initial_reconnect_backoff_ms": 20,
+      "grpc.max_reconnect_backoff_ms": 1000,
+    });
+  }
+
+  unary(method: Method, request: Uint8Array, options: CallOptions): Promise<Uint8Array> {
+    return new Promise((resolve, reject) => {
+      this.#refuseIfOver(options);
+      const call = this.#client.makeUnaryRequest(
+        method.path,
+        toBuffer,
+        fromBuffer,
+        request,
+        this.#metadataFor(options),
+        { deadline: options.deadline ?? Infinity },
+        (error, response) => {
+          release();
+          if (response) resolve(response);
+          else reject(transportError(error));
+        },
+      );
+      const release = this.#track(options, (reason) => {
+        reject(reason);
+        call.cancel();
+      });
+    });
+  }
+
+  async *stream(
+    method: Method,
+    requests: AsyncIterable<Uint8Array>,
+    options: CallOptions,
+  ): AsyncGenerator<Uint8Array> {
+    const call = this.openStream(method, options);
+    const over = new AbortController();
+    const stop = (reason: GestaltError) => {
+      over.abort(reason);
+      call.cancel();
+    };
+    const release = this.#track(options, stop);
+    const responses = responsesOf(call);
+    void (async () => {
+      for await (const request of requests) await writeWithBackPressure(call, request, over.signal);
+      call.end();
+    })().catch((error) => stop(toGestaltError(error)));
+    try {
+      for await (const response of responses) {
+        over.signal.throwIfAborted();
+        yield response;
+      }
+    } catch (error) {
+      throw over.signal.reason ?? transportError(error);
+    } finally {
+      release();
+      stop(canceled());
+    }
+  }
+
+  openStream(method: Method, options: CallOptions): ByteStream {
+    this.#refuseIfOver(options);
+    return this.#client.makeBidiStreamRequest(
+      method.path,
+      toBuffer,
+      fromBuffer,
+      this.#metadataFor(options),
+      { deadline: options.deadline ?? Infinity },
+    );
+  }
+
+  close(): void {
+    this.#closed = true;
+    for (const stop of this.#open) stop(channelClosed());
+    this.#client.close();
+  }
+
+  #refuseIfOver(options: CallOptions): void {
+    if (this.#closed) throw channelClosed();
+    if (options.signal?.aborted) throw canceled();
+  }
+
+  #track({ signal }: CallOptions, stop: (reason: GestaltError) => void): () => void {
+    const onAbort = () => stop(canceled());
+    signal?.addEventListener("abort", onAbort, { once: true });
+    this.#open.add(stop);
+    return () => {
+      signal?.removeEventListener("abort", onAbort);
+      this.#open.delete(stop);
+    };
+  }
+
+  #metadataFor({ traceparent }: CallOptions): Metadata {
+    const metadata = new grpc.Metadata();
+    for (const [key, value] of Object.entries(this.#metadata)) metadata.set(key, value);
+    if (traceparent) metadata.set("traceparent", traceparent);
+    return metadata;
+  }
+}
+
+/** Iterating the stream itself would drop the messages that came before an error. */
+function responsesOf(call: ByteStream): AsyncIterable<Uint8Array> {
+  const buffer = new PassThrough({ objectMode: true, highWaterMark: 1 });
+  const outcome = new Promise<Error | undefined>((resolve) => {
+    call.once("error", resolve).once("status", () => resolve(undefined));
+  });
+  call.on("data", (response) => buffer.write(response) || call.pause());
+  call.once("end", () => buffer.end());
+  buffer.on("drain", () => call.resume());
+  return (async function* () {
+    yield* buffer;
+    const error = await outcome;
+    if (error) throw error;
+  })();
+}
+
+/** grpc-js reports a peer that vanished in mid-call under several codes, with these details. */
+const LOST_CONNECTION = /^(Received RST_STREAM|Call cancelled$|Connection dropped|Write error)/;
+
+export function transportError(thrown: unknown): GestaltError {
+  const error = errorOf(thrown);
+  if (!LOST_CONNECTION.test(error.message)) return error;
+  return new GestaltError("unavailable", "the connection was lost", { cause: error });
+}

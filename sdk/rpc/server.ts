@@ -1,0 +1,117 @@
+import type { EventEmitter } from "node:events";
+import type { handleBidiStreamingCall, handleUnaryCall, ServerUnaryCall } from "@grpc/grpc-js";
+import { GestaltError } from "../errors.js";
+import { Multiplex } from "../gen/gestalt/ext/v1/multiplex_pb.js";
+import { canceled, deadlineExceeded, ServerCall } from "./call.js";
+import {
+  fromBuffer,
+  GRPC_OPTIONS,
+  grpc,
+  statusOf,
+  toBuffer,
+  writeWithBackPressure,
+} from "./grpc.js";
+import { methodOf } from "./method.js";
+import { MultiplexSession } from "./multiplex-server.js";
+import type { Implementation, StreamHandler, UnaryHandler } from "./service.js";
+
+export interface RpcServer {
+  /** Stops taking calls, gives the open ones `graceMs` to finish, and cancels the rest. */
+  close(graceMs?: number): Promise<void>;
+}
+
+/** Serves plain gRPC and the multiplexed stream on a unix socket. */
+export async function listen(
+  socketPath: string,
+  implementations: readonly Implementation[],
+): Promise<RpcServer> {
+  const server = new grpc.Server(GRPC_OPTIONS);
+  const unary = new Map(implementations.flatMap((service) => [...service.unary]));
+  const sessions = new Set<MultiplexSession>();
+  const multiplex: handleBidiStreamingCall<Uint8Array, Uint8Array> = (stream) => {
+    const session = new MultiplexSession(stream, unary);
+    sessions.add(session);
+    stream.once("close", () => sessions.delete(session));
+  };
+  server.register(methodOf(Multiplex.method.open).path, multiplex, toBuffer, fromBuffer, "bidi");
+  for (const [path, handler] of unary) {
+    server.register(path, serveUnary(handler), toBuffer, fromBuffer, "unary");
+  }
+  for (const [path, handler] of implementations.flatMap((service) => [...service.streams])) {
+    server.register(path, serveStream(handler), toBuffer, fromBuffer, "bidi");
+  }
+  await new Promise<void>((resolve, reject) => {
+    server.bindAsync(`unix:${socketPath}`, grpc.ServerCredentials.createInsecure(), (error) => {
+      if (!error) resolve();
+      else
+        reject(new GestaltError("unavailable", `cannot listen on ${socketPath}: ${error.message}`));
+    });
+  });
+  return {
+    close: (graceMs = 0) =>
+      new Promise((resolve) => {
+        const finish = () => {
+          clearTimeout(timer);
+          server.forceShutdown();
+          resolve();
+        };
+        const timer = setTimeout(finish, graceMs);
+        if (graceMs === 0) return;
+        server.tryShutdown(finish);
+        for (const session of sessions) session.endWhenIdle();
+      }),
+  };
+}
+
+/** The client's timer and ours start a moment apart, and whichever fires first ends the call. */
+const CLOCK_SLACK_MS = 25;
+
+type SurfaceCall = EventEmitter &
+  Pick<ServerUnaryCall<unknown, unknown>, "getDeadline" | "metadata">;
+
+/** Runs `work` with a context that aborts if the call ends before the work does. */
+async function withContext<T>(call: SurfaceCall, work: (context: ServerCall) => Promise<T>) {
+  const deadline = Number(call.getDeadline());
+  const context = new ServerCall(
+    Number.isFinite(deadline) ? deadline : undefined,
+    call.metadata.get("traceparent")[0]?.toString(),
+  );
+  const abort = () =>
+    context.abort(Date.now() >= deadline - CLOCK_SLACK_MS ? deadlineExceeded() : canceled());
+  call.once("cancelled", abort);
+  try {
+    return await work(context);
+  } finally {
+    call.off("cancelled", abort);
+  }
+}
+
+function serveUnary(handler: UnaryHandler): handleUnaryCall<Uint8Array, Uint8Array> {
+  return (call, respond) => {
+    withContext(call, (context) => handler(call.request, context)).then(
+      (response) => respond(null, response),
+      (error) => respond(statusOf(error)),
+    );
+  };
+}
+
+function serveStream(handler: StreamHandler): handleBidiStreamingCall<Uint8Array, Uint8Array> {
+  return (call) => {
+    withContext(call, async (context) => {
+      // The stream's own iterator would destroy the call when a handler stops reading early.
+      async function* requests(): AsyncGenerator<Uint8Array> {
+        try {
+          yield* call.iterator({ destroyOnReturn: false });
+        } finally {
+          context.signal.throwIfAborted();
+        }
+      }
+      for await (const response of handler(requests(), context)) {
+        await writeWithBackPressure(call, response, context.signal);
+      }
+    }).then(
+      () => call.end(),
+      (error) => call.emit("error", statusOf(error)),
+    );
+  };
+}
