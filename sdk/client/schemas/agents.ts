@@ -1,4 +1,3 @@
-import type { FromSchema } from "json-schema-to-ts";
 import {
   anyJson,
   flag,
@@ -8,6 +7,7 @@ import {
   object,
   oneOf,
   paging,
+  type Shape,
   text,
   time,
 } from "./fields.js";
@@ -39,7 +39,7 @@ export const agentProvider = object(
   { name: text, default: flag, capabilities: { type: "object", additionalProperties: flag } },
   "name",
 );
-export type AgentProviderInfo = FromSchema<typeof agentProvider>;
+export type AgentProviderInfo = Shape<typeof agentProvider>;
 
 export const session = object(
   {
@@ -61,7 +61,7 @@ export const session = object(
   "createdAt",
   "updatedAt",
 );
-export type Session = FromSchema<typeof session>;
+export type Session = Shape<typeof session>;
 
 export const newSession = object({
   provider: label,
@@ -71,13 +71,13 @@ export const newSession = object({
   providerOptions: jsonObject,
   idempotencyKey: identifier,
 });
-export type NewSession = FromSchema<typeof newSession>;
+export type NewSession = Shape<typeof newSession>;
 
 export const sessionPatch = object({ clientRef: label, state: sessionState, metadata: jsonObject });
-export type SessionPatch = FromSchema<typeof sessionPatch>;
+export type SessionPatch = Shape<typeof sessionPatch>;
 
 export const sessionQuery = object({ provider: identifier, state: sessionState, view, ...paging });
-export type SessionQuery = FromSchema<typeof sessionQuery>;
+export type SessionQuery = Shape<typeof sessionQuery>;
 
 export const turn = object(
   {
@@ -106,7 +106,7 @@ export const turn = object(
   "createdBy",
   "createdAt",
 );
-export type Turn = FromSchema<typeof turn>;
+export type Turn = Shape<typeof turn>;
 
 export const newTurn = object(
   {
@@ -124,10 +124,10 @@ export const newTurn = object(
   },
   "messages",
 );
-export type NewTurn = FromSchema<typeof newTurn>;
+export type NewTurn = Shape<typeof newTurn>;
 
 export const turnQuery = object({ status: turnStatus, view, ...paging });
-export type TurnQuery = FromSchema<typeof turnQuery>;
+export type TurnQuery = Shape<typeof turnQuery>;
 
 export const cancellation = object({ reason: label });
 
@@ -165,16 +165,16 @@ export const turnEvent = object(
   "data",
   "createdAt",
 );
-export type TurnEvent = FromSchema<typeof turnEvent>;
+export type TurnEvent = Shape<typeof turnEvent>;
 
 export const eventQuery = object({ after: count, limit: paging.limit });
-export type EventQuery = FromSchema<typeof eventQuery>;
+export type EventQuery = Shape<typeof eventQuery>;
 
 export const streamQuery = object({
   after: count,
   until: oneOf("terminal", "blocked_or_terminal"),
 });
-export type StreamQuery = FromSchema<typeof streamQuery>;
+export type StreamQuery = Shape<typeof streamQuery>;
 
 export const interaction = object(
   {
@@ -195,7 +195,7 @@ export const interaction = object(
   "state",
   "createdAt",
 );
-export type Interaction = FromSchema<typeof interaction>;
+export type Interaction = Shape<typeof interaction>;
 
 export const resolution = object(
   {
@@ -231,4 +231,4 @@ export const transcript = object(
   "session",
   "turns",
 );
-export type Transcript = FromSchema<typeof transcript>;
+export type Transcript = Shape<typeof transcript>;

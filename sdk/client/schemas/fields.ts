@@ -1,8 +1,22 @@
+import type { FromSchema, JSONSchema } from "json-schema-to-ts";
+import type { JsonObject, JsonValue } from "../../json.js";
+
+/** Makes the free-form fields below read as JSON, where they would read as `unknown`. */
+export type JsonFields = {
+  deserialize: [
+    { pattern: typeof jsonObject; output: JsonObject },
+    { pattern: typeof anyJson; output: JsonValue },
+  ];
+};
+
+/** The type of the values that a schema admits. */
+export type Shape<Schema extends JSONSchema> = FromSchema<Schema, JsonFields>;
+
 export const text = { type: "string" } as const;
 export const flag = { type: "boolean" } as const;
 export const time = { type: "string", format: "date-time" } as const;
 export const jsonObject = { type: "object", additionalProperties: true } as const;
-export const anyJson = {} as const;
+export const anyJson = { description: "Any JSON value." } as const;
 /** An id, a name or a key that a caller chooses. */
 export const identifier = { type: "string", minLength: 1, maxLength: 256 } as const;
 

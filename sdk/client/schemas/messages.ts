@@ -1,5 +1,4 @@
-import type { FromSchema } from "json-schema-to-ts";
-import { identifier, jsonObject, listOf, object, oneOf, text } from "./fields.js";
+import { identifier, jsonObject, listOf, object, oneOf, type Shape, text } from "./fields.js";
 
 export const messagePart = object(
   {
@@ -20,7 +19,7 @@ export const messagePart = object(
   },
   "type",
 );
-export type MessagePart = FromSchema<typeof messagePart>;
+export type MessagePart = Shape<typeof messagePart>;
 
 export const message = object(
   {
@@ -31,7 +30,7 @@ export const message = object(
   },
   "role",
 );
-export type Message = FromSchema<typeof message>;
+export type Message = Shape<typeof message>;
 
 export const toolRef = object({
   plugin: identifier,
@@ -42,4 +41,4 @@ export const toolRef = object({
   title: text,
   description: text,
 });
-export type ToolRef = FromSchema<typeof toolRef>;
+export type ToolRef = Shape<typeof toolRef>;

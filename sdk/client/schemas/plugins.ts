@@ -1,5 +1,4 @@
-import type { FromSchema } from "json-schema-to-ts";
-import { anyJson, flag, jsonObject, listOf, object, text } from "./fields.js";
+import { anyJson, flag, jsonObject, listOf, object, type Shape, text } from "./fields.js";
 
 const credentialFields = listOf(object({ name: text, label: text, description: text }, "name"));
 
@@ -41,7 +40,7 @@ export const plugin = object(
   "credentialFields",
   "connections",
 );
-export type Plugin = FromSchema<typeof plugin>;
+export type Plugin = Shape<typeof plugin>;
 
 export const operation = object(
   {
@@ -74,4 +73,4 @@ export const operation = object(
   "method",
   "path",
 );
-export type Operation = FromSchema<typeof operation>;
+export type Operation = Shape<typeof operation>;

@@ -1,5 +1,4 @@
-import type { FromSchema } from "json-schema-to-ts";
-import { object, text } from "./fields.js";
+import { object, type Shape, text } from "./fields.js";
 
 export const problem = object(
   {
@@ -19,4 +18,4 @@ export const problem = object(
   "code",
 );
 /** An error reply, after RFC 9457. */
-export type Problem = FromSchema<typeof problem>;
+export type Problem = Shape<typeof problem>;
