@@ -1,0 +1,31 @@
+import { type AgentApi, agentApi } from "./agent.js";
+import { type PluginsApi, pluginsApi } from "./plugins.js";
+import { type ClientOptions, createTransport } from "./transport.js";
+
+/**
+ * The daemon's HTTP API. Every failure is a GestaltError. Only `agent.turns.stream` retries, so a
+ * write is never sent twice.
+ *
+ * @example
+ * const names = async (client: Client) => (await client.plugins.list()).items.map((p) => p.name);
+ */
+export interface Client {
+  readonly plugins: PluginsApi;
+  readonly agent: AgentApi;
+}
+
+/**
+ * A client for one daemon. It needs only `fetch` and web streams, so it also runs in a browser.
+ *
+ * @example
+ * const { agent } = createClient({ url: "http://localhost:8080" });
+ * const session = await agent.sessions.create();
+ * const turn = await agent.turns.create(session.id, { messages: [{ role: "user", text: "Hi" }] });
+ * for await (const event of agent.turns.stream(turn.id)) {
+ *   if (event.type === "assistant.delta") console.log(event.data.text);
+ * }
+ */
+export function createClient(options: ClientOptions): Client {
+  const transport = createTransport(options);
+  return { plugins: pluginsApi(transport), agent: agentApi(transport) };
+}

@@ -1,0 +1,20 @@
+export { type ErrorCode, GestaltError } from "../errors.js";
+export type { JsonObject, JsonValue } from "../json.js";
+export type { Resolution } from "./agent.js";
+export { ApiError } from "./api-error.js";
+export { type Client, createClient } from "./client.js";
+export type { InvokeOptions, OperationResult } from "./plugins.js";
+export type {
+  AgentProviderInfo,
+  Interaction,
+  NewSession,
+  NewTurn,
+  Session,
+  Transcript,
+  Turn,
+  TurnEvent,
+} from "./schemas/agents.js";
+export type { Message, MessagePart, ToolRef } from "./schemas/messages.js";
+export type { Operation, Plugin } from "./schemas/plugins.js";
+export type { CallOptions, ClientOptions, Page } from "./transport.js";
+export type { StreamOptions } from "./turn-stream.js";
