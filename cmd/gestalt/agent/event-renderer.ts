@@ -1,0 +1,108 @@
+import type { TurnEvent } from "gestaltd/client";
+import { oneLine, safeJson } from "../terminal/sanitize.js";
+import type { Output, Style } from "../terminal/terminal.js";
+
+const MAX_DETAIL = 200;
+
+export interface EventRenderer {
+  render(event: TurnEvent): void;
+  /** Ends any unfinished line, before something else is written. */
+  settle(): void;
+}
+
+/**
+ * Shows one turn's events as they come: the assistant's text on `answer`, and reasoning, tool calls
+ * and notices on `progress`. The two may be the same. How the turn ended is left to the caller.
+ */
+export function createEventRenderer(answer: Output, progress: Output): EventRenderer {
+  let streaming: "text" | "reasoning" | undefined;
+  /** What deltas have shown of the text that the next `completed` event repeats. */
+  const shown = { text: "", reasoning: "" };
+  let lastTextSeq = 0;
+
+  function settle() {
+    answer.endLine();
+    progress.endLine();
+    streaming = undefined;
+  }
+
+  function note(text: string, style: Style) {
+    settle();
+    progress.line(oneLine(text), style);
+  }
+
+  function renderText(kind: "text" | "reasoning", phase: string | undefined, text: string) {
+    const write = (chunk: string) => {
+      if (chunk === "") return;
+      if (streaming !== kind) settle();
+      streaming = kind;
+      if (kind === "text") answer.write(chunk);
+      else progress.write(chunk, "dim");
+    };
+    if (phase === "delta") {
+      write(text);
+      shown[kind] += text;
+      return;
+    }
+    if (text.startsWith(shown[kind])) write(text.slice(shown[kind].length));
+    shown[kind] = "";
+    settle();
+  }
+
+  function renderTool({ display = {}, data }: TurnEvent) {
+    const name = display.label ?? data.tool_name ?? "tool";
+    if (display.phase === "started") {
+      note(`→ ${name} ${detail(display.input ?? data.arguments)}`, "cyan");
+    } else if (display.phase === "completed") {
+      const failed = typeof data.status === "number" && data.status >= 400;
+      const output = detail(display.output ?? data.output);
+      if (failed) note(`✗ ${name} ${data.status} ${output}`, "red");
+      else note(`← ${name} ${output}`, "dim");
+    } else if (display.phase === "failed") {
+      note(`✗ ${name} ${detail(display.error ?? data.error)}`, "red");
+    } else if (display.text) {
+      note(`  ${name} ${detail(display.text)}`, "dim");
+    }
+  }
+
+  function renderResumption({ data }: TurnEvent) {
+    const abandoned = lastTextSeq > Number(data.discard_after_seq);
+    if (abandoned) shown.text = "";
+    const notice = abandoned ? "; the unfinished text above is abandoned" : "";
+    note(`The turn resumed after an interruption${notice}.`, "yellow");
+  }
+
+  return {
+    settle,
+    render(event) {
+      if (event.visibility === "private") return;
+      if (event.type === "turn.resumed") return renderResumption(event);
+      const { kind, phase, text } = event.display ?? {};
+      if (kind === "text") lastTextSeq = event.seq;
+      if (kind === "text" || kind === "reasoning") renderText(kind, phase, text ?? "");
+      else if (kind === "tool") renderTool(event);
+      else if (event.type.startsWith("turn.") || kind === "interaction") settle();
+      else if (text) note(text, kind === "error" ? "red" : "dim");
+    },
+  };
+}
+
+/** Stored events without the text of attempts that a resumed turn abandoned. */
+export function withoutAbandonedText(events: readonly TurnEvent[]): TurnEvent[] {
+  let kept: TurnEvent[] = [];
+  for (const event of events) {
+    if (event.type === "turn.resumed") {
+      const last = Number(event.data.discard_after_seq);
+      kept = kept.filter(
+        ({ seq, display }) => !(seq > last && ["text", "reasoning"].includes(display?.kind ?? "")),
+      );
+    }
+    kept.push(event);
+  }
+  return kept;
+}
+
+function detail(value: unknown): string {
+  if (value === undefined) return "";
+  return oneLine(typeof value === "string" ? value : safeJson(value), MAX_DETAIL);
+}

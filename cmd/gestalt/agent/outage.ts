@@ -1,0 +1,20 @@
+import { setTimeout as delay } from "node:timers/promises";
+import { GestaltError } from "gestaltd/client";
+
+const OUTAGE_ATTEMPTS = 300;
+const OUTAGE_DELAY_MS = 1000;
+
+export const RECONNECTING = "The event stream was interrupted; reconnecting…";
+
+/** Repeats a call that is safe to repeat while the daemon restarts, as the event stream does. */
+export async function despiteOutage<T>(call: () => Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await call();
+    } catch (error) {
+      const down = error instanceof GestaltError && error.code === "unavailable";
+      if (!down || attempt === OUTAGE_ATTEMPTS) throw error;
+      await delay(OUTAGE_DELAY_MS);
+    }
+  }
+}

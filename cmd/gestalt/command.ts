@@ -1,0 +1,37 @@
+import { type Command, InvalidArgumentError } from "commander";
+import type { Context } from "./context.js";
+
+/** Makes a commander action of a body that is imported only when its command runs. */
+export type Run = <Args extends unknown[]>(
+  load: () => Promise<(context: Context, ...args: Args) => Promise<void>>,
+) => (...args: Args) => Promise<void>;
+
+export function examples(...lines: [string, ...string[]]): string {
+  return `\n${lines.length > 1 ? "Examples" : "Example"}:\n  ${lines.join("\n  ")}`;
+}
+
+/** Adds a subcommand, which cannot be declared without an example. */
+export function subcommand(
+  parent: Command,
+  usage: string,
+  description: string,
+  ...lines: [string, ...string[]]
+): Command {
+  return parent
+    .command(usage)
+    .description(description)
+    .addHelpText("after", examples(...lines));
+}
+
+export function repeatable(value: string, earlier: string[] = []): string[] {
+  return [...earlier, value];
+}
+
+export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER) {
+  return (text: string): number => {
+    const value = Number(text);
+    if (/^\d+$/.test(text) && value >= min && value <= max) return value;
+    const range = max === Number.MAX_SAFE_INTEGER ? `${min} or more` : `from ${min} to ${max}`;
+    throw new InvalidArgumentError(`It must be a whole number, ${range}.`);
+  };
+}

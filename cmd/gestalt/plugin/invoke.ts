@@ -1,0 +1,54 @@
+import type { JsonObject } from "gestaltd/client";
+import type { Context } from "../context.js";
+import { readInputFile } from "../input-file.js";
+import { escapeControls, oneLine, safeJson } from "../terminal/sanitize.js";
+import { UsageError } from "../usage-error.js";
+import { findOperation, printOperations } from "./catalog.js";
+import { parseParams } from "./params.js";
+import { printResult, select } from "./result.js";
+
+interface InvokeFlags {
+  param?: string[];
+  inputFile?: string;
+  select?: string;
+  connection?: string;
+  instance?: string;
+}
+
+export async function invoke(
+  context: Context,
+  plugin: string,
+  words: string[],
+  flags: InvokeFlags,
+): Promise<void> {
+  const { client, terminal } = context;
+  const params = parseParams(flags.param ?? []);
+  const file =
+    flags.inputFile === undefined
+      ? undefined
+      : await readInputFile<JsonObject>(flags.inputFile, terminal.stdin);
+
+  const operation = await findOperation(context, plugin, words);
+  if (Array.isArray(operation)) {
+    // With input, a call was meant, and a script must not take a listing for its success.
+    if (!flags.param && !file) return printOperations(context, operation);
+    const ids = operation.map(({ id }) => id).join(", ");
+    throw new UsageError(`name one operation of "${plugin}": ${oneLine(ids, 400)}`);
+  }
+
+  const { status, body, text } = await client.plugins.invoke(
+    plugin,
+    operation.id,
+    { ...file, ...params },
+    { connection: flags.connection, instance: flags.instance },
+  );
+  if (status >= 300) {
+    throw new Error(`${plugin}.${operation.id} answered ${status}: ${oneLine(text, 2000)}`);
+  }
+
+  const value = flags.select === undefined ? body : select(body, flags.select);
+  if (context.format === "table") printResult(terminal.out, value);
+  else if (flags.select !== undefined || body === text) terminal.out.line(safeJson(value, 2));
+  // Parsing would round numbers past 2^53, so the whole result is passed on as it came.
+  else terminal.out.line(escapeControls(text).trimEnd());
+}

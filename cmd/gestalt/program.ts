@@ -1,0 +1,48 @@
+import { createRequire } from "node:module";
+import { Command, Option } from "commander";
+import { addAgentCommands } from "./agent/commands.js";
+import { examples, type Run } from "./command.js";
+import type { GlobalFlags } from "./context.js";
+import { addPluginCommands } from "./plugin/commands.js";
+
+/**
+ * The command tree. Only names, flags and help load with it; a command's body and the client load
+ * when it runs, which keeps `--help` and usage errors quick.
+ */
+export function createProgram(host: NodeJS.Process): Command {
+  const { version } = createRequire(import.meta.url)("gestaltd/package.json");
+  const program = new Command("gestalt")
+    .description("Call tools and run agent turns on a Gestalt daemon.")
+    .option("--url <url>", "the daemon (default: GESTALT_URL, a config file, or localhost:8080)")
+    .addOption(
+      new Option("--format <format>", "how to print results")
+        .choices(["table", "json"])
+        .default("table"),
+    )
+    // No short form: global flags are read anywhere, so it would claim a message such as "-Very".
+    .version(version, "--version", "print the version")
+    .helpOption("-h, --help", "show this help")
+    .helpCommand(false)
+    .configureHelp({ showGlobalOptions: true })
+    .showHelpAfterError("Add --help for usage and examples.")
+    .exitOverride()
+    .addHelpText(
+      "after",
+      examples(
+        "gestalt plugin list",
+        "gestalt plugin invoke notes add -p text='Buy milk'",
+        "SESSION=$(gestalt agent sessions create)",
+        "gestalt agent turns create $SESSION --message 'call notes.list {}' --wait",
+      ),
+    );
+
+  const run: Run =
+    (load) =>
+    async (...args) => {
+      const [{ createContext }, body] = await Promise.all([import("./context.js"), load()]);
+      await body(createContext(program.opts<GlobalFlags>(), host), ...args);
+    };
+  addPluginCommands(program, run);
+  addAgentCommands(program, run);
+  return program;
+}
