@@ -28,10 +28,11 @@ export function trimHistory(history: History, budget: number): TrimmedHistory {
   if (whole.items.length === history.turns.length) {
     return { ...history, tokens: whole.tokens };
   }
-  const older = history.turns.slice(0, history.turns.length - whole.items.length);
+  const system = history.turns.flat().filter(({ role }) => role === "system");
+  const distinct = new Map(system.map((message) => [JSON.stringify(message), message]));
   const standing: Message[] = [];
   let reserved = 0;
-  for (const message of older.flat().filter(({ role }) => role === "system")) {
+  for (const message of distinct.values()) {
     const tokens = estimateTokens(message);
     if (reserved + tokens > budget / 4) continue;
     standing.push(message);
