@@ -1,5 +1,5 @@
 import { createRequire } from "node:module";
-import { Command, Option } from "commander";
+import { Command, CommanderError, Option } from "commander";
 import { addAgentCommands } from "./agent/commands.js";
 import { examples, type Run } from "./command.js";
 import type { GlobalFlags } from "./context.js";
@@ -10,7 +10,6 @@ import { addPluginCommands } from "./plugin/commands.js";
  * when it runs, which keeps `--help` and usage errors quick.
  */
 export function createProgram(host: NodeJS.Process): Command {
-  const { version } = createRequire(import.meta.url)("gestaltd/package.json");
   const program = new Command("gestalt")
     .description("Call tools and run agent turns on a Gestalt daemon.")
     .option("--url <url>", "the daemon (default: GESTALT_URL, a config file, or localhost:8080)")
@@ -20,7 +19,13 @@ export function createProgram(host: NodeJS.Process): Command {
         .default("table"),
     )
     // No short form: global flags are read anywhere, so it would claim a message such as "-Very".
-    .version(version, "--version", "print the version")
+    .option("--version", "print the version")
+    // Commander's own version() needs the number up front, at a cost to every other command.
+    .on("option:version", () => {
+      const { version } = createRequire(import.meta.url)("gestaltd/package.json");
+      host.stdout.write(`${version}\n`);
+      throw new CommanderError(0, "commander.version", version);
+    })
     .helpOption("-h, --help", "show this help")
     .helpCommand(false)
     .configureHelp({ showGlobalOptions: true })
