@@ -1,9 +1,12 @@
+import type { JsonValue } from "../../sdk/json.js";
 import type { Config, ProviderEntry } from "../config/types.js";
 
 /** All that the daemon needs to start: a valid config, and a way to run each of its providers. */
 export interface Deployment {
   readonly config: Config;
   readonly providers: readonly PreparedProvider[];
+  /** The merged config in the shape of a file, with its defaults and without its secrets. */
+  readonly redacted: JsonValue;
 }
 
 export interface PreparedProvider {

@@ -1,6 +1,8 @@
 import type { JsonObject } from "../../sdk/json.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
 
+export type Environment = Readonly<Record<string, string | undefined>>;
+
 /** The files after layering, expansion and defaults, with secrets resolved and paths absolute. */
 export interface Config {
   readonly files: readonly string[];

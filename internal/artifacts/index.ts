@@ -1,0 +1,2 @@
+export { loadDeployment } from "./deployment.js";
+export type * from "./types.js";

@@ -1,0 +1,69 @@
+import type { FromSchema } from "json-schema-to-ts";
+import { fields, filledText, names, text } from "../config/schema.js";
+import type { Unsupported } from "../config/unsupported.js";
+
+const strings = { type: "array", items: { type: "string" } } as const;
+
+/** `kind`, `source` and `version` are required by the reader, which can then go on without them. */
+export const MANIFEST_SCHEMA = fields("A provider's manifest.", {
+  kind: {
+    enum: [
+      ...(["plugin", "agent", "authentication", "authorization", "cache", "indexeddb"] as const),
+      ...(["runtime", "s3", "secrets", "ui", "workflow"] as const),
+    ],
+  },
+  source: filledText("An identifier, such as github.com/org/repo/path."),
+  version: {
+    type: "string",
+    pattern:
+      "^(0|[1-9]\\d*)\\.(0|[1-9]\\d*)\\.(0|[1-9]\\d*)(-[0-9A-Za-z.-]+)?(\\+[0-9A-Za-z.-]+)?$",
+    patternErrorMessage: "must be a semantic version, such as 1.0.0 or 0.1.0-alpha.1",
+  },
+  displayName: text("The name that people see."),
+  description: text("What the provider is for."),
+  iconFile: filledText("The path of an SVG icon."),
+  entrypoint: fields("The program to run.", {
+    artifactPath: filledText("An executable, or a .js or .mjs file for the daemon's Node."),
+    args: strings,
+  }),
+  artifacts: {
+    type: "array",
+    items: fields("A build for one platform.", {
+      os: text("The operating system."),
+      arch: text("The processor."),
+      libc: text("The C library."),
+      path: text("The file."),
+      sha256: text("The file's digest."),
+    }),
+  },
+  release: fields("How a release is made.", {
+    build: fields("Run before packaging.", {
+      workdir: text("The folder to run in."),
+      command: { type: ["string", "array"], items: { type: "string" } },
+    }),
+  }),
+  spec: fields("What the provider needs and offers.", {
+    configSchemaPath: filledText("The JSON Schema of the entry's config, in JSON or YAML."),
+    requires: names("Plugins that start before this one."),
+    mcp: { type: "boolean" },
+    defaultConnection: text("The connection that a call uses unless it names one."),
+    connections: {
+      type: "object",
+      additionalProperties: fields("How the plugin reaches its upstream.", {
+        mode: { enum: ["none"] },
+        displayName: text("The name that people see."),
+        auth: fields("The upstream's authentication.", { type: { enum: ["none"] } }),
+      }),
+    },
+  }),
+});
+
+export type RawManifest = FromSchema<typeof MANIFEST_SCHEMA>;
+
+export const UNSUPPORTED_MANIFEST: readonly Unsupported[] = [
+  { field: "spec.surfaces|headers|managedParameters|allowedOperations|pagination|responseMapping" },
+  { field: "spec.securitySchemes|http|auth|ui|assetRoot|routes" },
+  { field: "spec.connections.*.mode", value: /^(user|platform)$/ },
+  { field: "spec.connections.*.auth.type", value: /^(bearer|manual|oauth2|mcp_oauth)$/ },
+  { field: "spec.connections.*.params|discovery" },
+];

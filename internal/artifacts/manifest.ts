@@ -1,0 +1,89 @@
+import { dirname } from "node:path";
+import { messageOf } from "../../sdk/errors.js";
+import { isJsonObject, type JsonObject } from "../../sdk/json.js";
+import { parseDocument, readDocument } from "../config/document.js";
+import { Field } from "../config/field.js";
+import type { Report } from "../config/problems.js";
+import { checkReference } from "../config/references.js";
+import { compileSchema, type SchemaCheck } from "../config/schema-check.js";
+import { readTextFile } from "../config/text-file.js";
+import { type Node, toJson } from "../config/tree.js";
+import { refuseUnsupported } from "../config/unsupported.js";
+import { readIcon } from "./icon.js";
+import { MANIFEST_SCHEMA, type RawManifest, UNSUPPORTED_MANIFEST } from "./manifest-schema.js";
+import { readProgram } from "./program.js";
+import type { Program } from "./types.js";
+
+/** A manifest and the files that it names. A part is undefined if absent or reported as wrong. */
+export interface Manifest {
+  readonly root: Field;
+  readonly values: RawManifest;
+  readonly directory: string;
+  readonly iconSvg: string | undefined;
+  readonly program: Program | undefined;
+  readonly checkConfig: SchemaCheck<JsonObject> | undefined;
+}
+
+/** Makes a reader that reads each manifest once, however many entries use it. */
+export function manifestReader(report: Report): (file: string) => Manifest | undefined {
+  const check = compileSchema<RawManifest>(MANIFEST_SCHEMA, { own: true });
+  const manifests = new Map<string, Manifest | undefined>();
+  return (file) => {
+    if (!manifests.has(file)) manifests.set(file, readManifest(file, check, report));
+    return manifests.get(file);
+  };
+}
+
+function readManifest(
+  file: string,
+  check: SchemaCheck<RawManifest>,
+  report: Report,
+): Manifest | undefined {
+  const tree = readDocument(file, report);
+  if (!tree) return undefined;
+  const root = Field.root(tree, report);
+  refuseUnsupported(root, UNSUPPORTED_MANIFEST);
+  const values = check(root);
+  if (!values) return undefined;
+
+  for (const key of ["kind", "source", "version"] as const) {
+    if (values[key] === undefined) root.get(key).problem("is required");
+  }
+  const spec = root.get("spec");
+  checkReference(spec.get("defaultConnection"), spec.get("connections"));
+  if (values.kind && values.kind !== "plugin" && values.spec?.requires?.length) {
+    spec.get("requires").problem("is only for plugins, which start after every other provider");
+  }
+  return {
+    root,
+    values,
+    directory: dirname(file),
+    iconSvg: readIcon(root.get("iconFile")),
+    program: readProgram(root, values),
+    checkConfig: readConfigSchema(spec.get("configSchemaPath")),
+  };
+}
+
+function readConfigSchema(field: Field): SchemaCheck<JsonObject> | undefined {
+  if (!field.text) return undefined;
+  const path = field.resolvePath(field.text);
+  const file = readTextFile(path);
+  if ("failure" in file) return field.problem(`leads to ${path}, which ${file.failure}`);
+  const tree = parseDocument(path, file, field.report);
+  if (!tree) return undefined;
+  try {
+    const schema = toSchemaJson(tree);
+    if (!isJsonObject(schema)) throw new Error("it must be a map");
+    return compileSchema<JsonObject>(schema, { own: false });
+  } catch (error) {
+    field.report({ file: path }, `the file is not a valid JSON Schema: ${messageOf(error)}`);
+    return undefined;
+  }
+}
+
+/** In a schema, unlike a config, null is a value: `const: null`. */
+function toSchemaJson(node: Node): unknown {
+  if (node.type === "list") return node.items.map(toSchemaJson);
+  if (node.type === "scalar") return toJson(node);
+  return Object.fromEntries([...node.entries].map(([key, child]) => [key, toSchemaJson(child)]));
+}

@@ -1,0 +1,64 @@
+import { accessSync, constants, existsSync, statSync } from "node:fs";
+import { readDocument } from "../config/document.js";
+import { Field } from "../config/field.js";
+import type { RawManifest } from "./manifest-schema.js";
+import type { Program } from "./types.js";
+
+/** How a provider is run: by its manifest's entrypoint, or else from its TypeScript source. */
+export function readProgram(manifest: Field, raw: RawManifest): Program | undefined {
+  const entrypoint = manifest.get("entrypoint");
+  if (entrypoint.node) return readEntrypoint(entrypoint.get("artifactPath"), raw);
+
+  const packageFile = manifest.resolvePath("package.json");
+  if (existsSync(packageFile)) {
+    const tree = readDocument(packageFile, manifest.report);
+    if (!tree) return undefined;
+    const declaration = Field.root(tree, manifest.report).get("gestalt", "provider");
+    if (declaration.node) return readSourceTarget(declaration, raw.kind);
+  }
+  // A plugin made of surfaces has no program, and its surfaces are already reported.
+  if (manifest.get("spec", "surfaces").invalid) return undefined;
+  return entrypoint.problem(
+    'is required, unless a package.json beside the manifest has "gestalt.provider"',
+  );
+}
+
+function readEntrypoint(field: Field, raw: RawManifest): Program | undefined {
+  if (!field.text) return field.problem("is required");
+  const path = field.resolvePath(field.text);
+  if (!isFile(path)) return field.problem(`leads to ${path}, which is not a file; build it first`);
+  if (!/\.m?js$/.test(path) && !isExecutable(path)) {
+    return field.problem(`leads to ${path}, which is not executable; run "chmod +x" on it`);
+  }
+  return { type: "executable", path, args: raw.entrypoint?.args ?? [] };
+}
+
+/** Reads `{kind, target: "./provider.ts#export"}` or `"kind:./provider.ts#export"`. */
+function readSourceTarget(field: Field, manifestKind: string | undefined): Program | undefined {
+  const short = /^(?:(\w+):)?(.*)$/.exec(field.text ?? "");
+  const kind = field.get("kind").text ?? short?.[1];
+  const target = field.get("target").text ?? short?.[2];
+  const [, file, exportName] = /^([^#]+)(?:#([\w$]+))?$/.exec(target ?? "") ?? [];
+  if (file === undefined) {
+    return field.problem('must be "kind:./provider.ts#export", or a map with "kind" and "target"');
+  }
+  if (kind !== undefined && manifestKind !== undefined && kind !== manifestKind) {
+    return field.problem(`has the kind "${kind}", but the manifest has "${manifestKind}"`);
+  }
+  const path = field.resolvePath(file);
+  if (!isFile(path)) return field.problem(`leads to ${path}, which is not a file`);
+  return { type: "source", path, exportName };
+}
+
+function isFile(path: string): boolean {
+  return existsSync(path) && statSync(path).isFile();
+}
+
+function isExecutable(path: string): boolean {
+  try {
+    accessSync(path, constants.X_OK);
+    return true;
+  } catch {
+    return false;
+  }
+}

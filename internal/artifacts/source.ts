@@ -1,0 +1,46 @@
+import { existsSync, readdirSync, statSync } from "node:fs";
+import { join } from "node:path";
+import type { DeclaredEntry } from "../config/entries.js";
+import type { Field } from "../config/field.js";
+import { PACKAGE_ROOT } from "../config/package-root.js";
+import { suggest } from "../config/suggest.js";
+
+const MANIFEST_NAMES = ["manifest.yaml", "manifest.yml", "manifest.json"];
+
+/** Finds the manifest that an entry's `source` stands for. */
+export function locateManifest({ entry, field }: DeclaredEntry): string | undefined {
+  const source = field.get("source");
+  if ("path" in entry.source) {
+    return localManifest(entry.source.path, source.get("path").node ? source.get("path") : source);
+  }
+  const name = entry.source.firstParty;
+  const folder =
+    entry.kind === "plugin"
+      ? join(PACKAGE_ROOT, "examples")
+      : join(PACKAGE_ROOT, "providers", entry.kind);
+  const manifest = manifestIn(join(folder, name));
+  if (manifest) return manifest;
+
+  const known = existsSync(folder) ? readdirSync(folder) : [];
+  const advice = existsSync(source.resolvePath(name))
+    ? `for the folder, write "./${name}"`
+    : suggest(
+        name,
+        known.filter((other) => manifestIn(join(folder, other))),
+      );
+  const kind = entry.kind === "plugin" ? "plugin" : `${entry.kind} provider`;
+  return source.problem(`names "${name}", which is not a first-party ${kind}; ${advice}`);
+}
+
+function localManifest(path: string, source: Field): string | undefined {
+  if (!existsSync(path)) return source.problem(`leads to ${path}, which does not exist`);
+  if (statSync(path).isDirectory()) {
+    return manifestIn(path) ?? source.problem(`leads to ${path}, which has no manifest.yaml`);
+  }
+  if (/\.(ya?ml|json)$/i.test(path)) return path;
+  return source.problem("must lead to a manifest (.yaml, .yml or .json), or to its folder");
+}
+
+function manifestIn(folder: string): string | undefined {
+  return MANIFEST_NAMES.map((name) => join(folder, name)).find(existsSync);
+}

@@ -1,0 +1,65 @@
+import type { Field } from "./field.js";
+import { checkReference, defaultEntry } from "./references.js";
+import { type RawConfig, TELEMETRY_FIELDS } from "./schema.js";
+import type { AuditConfig, TelemetryConfig } from "./types.js";
+
+/** The kinds of provider that run inside the daemon. */
+type BuiltInKind = "secrets" | "telemetry" | "audit";
+
+/** The entry that each kind has when the config gives it none. */
+const IMPLIED_ENTRY = "default";
+
+export function readTelemetry(root: Field, raw: RawConfig): TelemetryConfig {
+  const { source = "stdout", config = {} } =
+    raw.providers?.telemetry?.[select(root, "telemetry")] ?? {};
+  const { level, serviceName, metrics } = TELEMETRY_FIELDS;
+  return {
+    source,
+    format: config.format,
+    level: config.level ?? level.default,
+    serviceName: config.serviceName ?? serviceName.default,
+    resourceAttributes: config.resourceAttributes ?? {},
+    prometheus:
+      config.metrics?.prometheus?.enabled ??
+      (source !== "noop" && metrics.properties.prometheus.properties.enabled.default),
+  };
+}
+
+export function readAudit(root: Field, raw: RawConfig): AuditConfig {
+  const entry = raw.providers?.audit?.[select(root, "audit")];
+  return { source: entry?.source ?? "inherit", format: entry?.config?.format };
+}
+
+export function checkSecretsProviders(root: Field): void {
+  select(root, "secrets");
+  const section = root.get("providers", "secrets");
+  for (const name of section.keys) {
+    const source = section.get(name, "source").text;
+    const config = section.get(name, "config");
+    const [dir, prefix] = [config.get("dir"), config.get("prefix")];
+    if (source === "env" && dir.node) dir.problem('is only for "source: file"');
+    if (source === "file" && prefix.node) prefix.problem('is only for "source: env"');
+    if (source === "file" && !dir.node) dir.problem("is required; name the folder of the secrets");
+    if (dir.text) dir.rewrite(dir.resolvePath(dir.text));
+  }
+}
+
+/** Checks a kind's entries, and gives the name of the one in use. */
+function select(root: Field, kind: BuiltInKind): string {
+  const section = root.get("providers", kind);
+  const selector = root.get("server", "providers", kind);
+  for (const name of section.keys) {
+    const source = section.get(name, "source");
+    if (!source.node) source.problem("is required");
+  }
+  const implied = section.keys.length === 0;
+  if (!implied || selector.text !== IMPLIED_ENTRY) checkReference(selector, section);
+
+  const fallback = defaultEntry(section);
+  const chosen = selector.text ?? fallback;
+  // Every secret ref names its provider, so that kind needs no choice.
+  if (!chosen && !implied && !section.keys.includes(IMPLIED_ENTRY) && kind !== "secrets") {
+    selector.problem(`is required with several entries; choose from: ${section.keys.join(", ")}`);
+  }
+  return chosen ?? IMPLIED_ENTRY;
+}

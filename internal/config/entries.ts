@@ -1,0 +1,115 @@
+import { hostServiceVariable, type ProviderKindName } from "../../sdk/provider/protocol.js";
+import type { Field } from "./field.js";
+import { checkReference, defaultEntry } from "./references.js";
+import type { RawConfig, RawEntry } from "./schema.js";
+import type { IndexedDBBinding, ProviderEntry } from "./types.js";
+
+/** A plugin is served at /api/v1/<name>, beside these. */
+const ROUTE_NAMES = [
+  ...["agent", "auth", "tokens", "integrations", "workflow", "sandboxes"],
+  ...["runtimes", "tasks", "repos", "admin", "mcp"],
+];
+const BUILT_IN_PLUGINS = ["sessions", "sandbox", "secrets"];
+
+const PROTOCOL_VARIABLE = /^GESTALT_(\w+_SOCKET(_\w+)?|PLUGIN_PARENT_PID)$/;
+
+/** An entry whose `config` still has to be checked against its manifest's schema. */
+export interface DeclaredEntry {
+  readonly entry: Omit<ProviderEntry, "config">;
+  readonly field: Field;
+}
+
+/** Reads every entry that runs as a process. One without a usable source is reported and left out. */
+export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
+  const sections: [ProviderKindName, Field, Record<string, RawEntry> | undefined][] = [
+    ["indexeddb", root.get("providers", "indexeddb"), raw.providers?.indexeddb],
+    ["cache", root.get("providers", "cache"), raw.providers?.cache],
+    ["agent", root.get("providers", "agent"), raw.providers?.agent],
+    ["plugin", root.get("plugins"), raw.plugins],
+  ];
+  return sections.flatMap(([kind, section, values]) => {
+    const defaultName = defaultEntry(section);
+    return section.keys.flatMap((name) => {
+      const field = section.get(name);
+      const value = values?.[name] ?? {};
+      const source = readSource(field.get("source"));
+      const icon = field.get("iconFile");
+      if (kind === "plugin") checkPlugin(root, field, name, value);
+      if (kind === "indexeddb") resolveSqlitePath(field.get("config", "dsn"));
+      const rest = {
+        kind,
+        name,
+        env: readEnv(field.get("env"), value.env ?? {}),
+        isDefault: name === defaultName,
+        displayName: value.displayName,
+        description: value.description,
+        iconFile: icon.text && icon.rewrite(icon.resolvePath(icon.text)),
+        indexeddb: readBinding(root, field, kind, name, value),
+        cache: value.cache ?? [],
+        invokes: value.invokes ?? [],
+      };
+      return source ? [{ entry: { ...rest, source }, field }] : [];
+    });
+  });
+}
+
+function readSource(source: Field): ProviderEntry["source"] | undefined {
+  if (source.text && /^[\w-]+$/.test(source.text)) return { firstParty: source.text };
+  const path = source.node?.type === "map" ? source.get("path") : source;
+  if (path.text) return { path: path.rewrite(path.resolvePath(path.text)) };
+  if (source.keys.some((key) => source.get(key).invalid)) return undefined;
+  return source.problem("is required; give a first-party name or the path of a manifest");
+}
+
+/** The provider does not know which file set its DSN, so it gets an absolute path. */
+function resolveSqlitePath(dsn: Field): void {
+  const [, path, query = ""] = /^sqlite:\/\/([^?]+)(\?.*)?$/.exec(dsn.text ?? "") ?? [];
+  if (path === undefined || path === ":memory:") return;
+  if (path.startsWith("~/"))
+    dsn.problem(`starts with "~", which only a shell expands; use \${HOME}`);
+  else dsn.rewrite(`sqlite://${dsn.resolvePath(path)}${query}`);
+}
+
+function readEnv(field: Field, env: Record<string, string>): Record<string, string> {
+  for (const [name, value] of Object.entries(env)) {
+    if (PROTOCOL_VARIABLE.test(name)) field.get(name).problem("is set by the daemon; remove it");
+    if (value.includes("\0")) field.get(name).problem("holds a NUL, which a variable cannot");
+  }
+  return env;
+}
+
+function readBinding(
+  root: Field,
+  field: Field,
+  kind: ProviderKindName,
+  name: string,
+  { indexeddb }: RawEntry,
+): IndexedDBBinding | undefined {
+  if (kind !== "plugin" && !indexeddb) return undefined;
+  checkReference(field.get("indexeddb", "provider"), root.get("providers", "indexeddb"));
+  return {
+    provider: indexeddb?.provider ?? root.get("server", "providers", "indexeddb").text ?? "",
+    // No plugin's name has a dot, so the defaults of two kinds cannot meet.
+    db: indexeddb?.db ?? (kind === "plugin" ? name : `${kind}.${name}`),
+    objectStores: indexeddb?.objectStores,
+  };
+}
+
+function checkPlugin(root: Field, field: Field, name: string, value: RawEntry): void {
+  if (ROUTE_NAMES.includes(name)) field.problem("has the name of a route of the API; rename it");
+  if (BUILT_IN_PLUGINS.includes(name)) field.problem("has a built-in plugin's name; rename it");
+
+  const bindings = new Map<string, string>();
+  for (const [index, cache] of (value.cache ?? []).entries()) {
+    const binding = field.get("cache", index);
+    checkReference(binding, root.get("providers", "cache"));
+    const variable = hostServiceVariable("CACHE", cache);
+    const other = bindings.get(variable);
+    if (other) binding.problem(`and "${other}" would both be ${variable}; rename one cache`);
+    bindings.set(variable, cache);
+  }
+  for (const index of (value.invokes ?? []).keys()) {
+    const target = field.get("invokes", index, "plugin");
+    checkReference(target, root.get("plugins"));
+  }
+}

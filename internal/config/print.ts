@@ -1,0 +1,25 @@
+import { isJsonObject, type JsonValue } from "../../sdk/json.js";
+import { toRedactedJson } from "./redact.js";
+import { CONFIG_SCHEMA } from "./schema.js";
+import type { Node } from "./tree.js";
+
+interface Defaults {
+  readonly description?: string;
+  readonly default?: JsonValue;
+  readonly properties?: Readonly<Record<string, Defaults>>;
+}
+
+/** The merged config in the shape of a file, with the server's defaults and without secrets. */
+export function printableConfig(tree: Node): JsonValue {
+  return withDefaults(CONFIG_SCHEMA, toRedactedJson(tree)) ?? {};
+}
+
+function withDefaults(schema: Defaults, value: JsonValue | undefined): JsonValue | undefined {
+  if (!schema.properties) return value ?? schema.default;
+  const filled = isJsonObject(value) ? { ...value } : {};
+  for (const [key, property] of Object.entries(schema.properties)) {
+    const child = withDefaults(property, filled[key]);
+    if (child !== undefined) filled[key] = child;
+  }
+  return Object.keys(filled).length > 0 ? filled : value;
+}

@@ -1,0 +1,63 @@
+import type { JsonValue } from "../../sdk/json.js";
+import { type Node, type ScalarNode, toJson, walk } from "./tree.js";
+
+export const REDACTED = "[redacted]";
+
+/** A shorter secret is masked only in its own field: elsewhere it would match ordinary words. */
+const MIN_SEARCHED_LENGTH = 8;
+
+const SECRET_NAME =
+  /(secret|pass(word|wd|phrase)|token|credentials?|authorization|(api|access|private|secret|signing|encryption)[-_]?key)$/i;
+
+/** Whether a field or a variable is named as secrets usually are. */
+export function looksSecret(name: string): boolean {
+  return SECRET_NAME.test(name) || /_(KEY|PASS)$/.test(name);
+}
+
+/** Marks every value at or under a node. */
+export function markSecret(root: Node): void {
+  walk(root, (node) => {
+    // A SQLite DSN is only a path, and the operator needs to see where it leads.
+    if (node.type !== "scalar" || node.value === null || node.text.startsWith("sqlite://")) return;
+    node.secrets = [...(node.secrets ?? []), node.text];
+  });
+}
+
+/** Marks what no schema calls a secret but plainly is one: by its name, or a password in a URL. */
+export function markEvidentSecrets(root: Node): void {
+  walk(root, (node, path) => {
+    if (node.type !== "scalar" || typeof node.value === "boolean") return;
+    if (looksSecret(String(path.at(-1)))) markSecret(node);
+    const password = /:\/\/[^\s:/@]*:(\S+)@|[?&;]password=([^&;\s]+)/i.exec(node.text);
+    if (password) node.secrets = [...(node.secrets ?? []), password[1] ?? password[2] ?? ""];
+  });
+}
+
+/** Longest first, so that masking one never leaves the rest of another that contains it. */
+export function secretsOf(root: Node): string[] {
+  const secrets = new Set<string>();
+  walk(root, (node) => {
+    if (node.type === "scalar") for (const secret of node.secrets ?? []) secrets.add(secret);
+  });
+  secrets.delete("");
+  return [...secrets].sort((a, b) => b.length - a.length);
+}
+
+export function maskSecrets(text: string, secrets: readonly string[]): string {
+  return mask(
+    text,
+    secrets.filter((secret) => secret.length >= MIN_SEARCHED_LENGTH),
+  );
+}
+
+export function toRedactedJson(root: Node): JsonValue {
+  const secrets = secretsOf(root);
+  return toJson(root, (node: ScalarNode) => {
+    const masked = maskSecrets(mask(node.text, secretsOf(node)), secrets);
+    return masked === node.text ? node.value : masked;
+  });
+}
+
+function mask(text: string, secrets: readonly string[]): string {
+  return secrets.reduce((masked, secret) => masked.replaceAll(secret, REDACTED), text);
+}

@@ -1,0 +1,72 @@
+import type { Field } from "./field.js";
+import { isNull, type Node } from "./tree.js";
+
+/**
+ * A documented feature that this version lacks. In `field`, `*` is any key and `a|b` is either key.
+ * With `value`, the field exists and only these values are missing.
+ */
+export interface Unsupported {
+  readonly field: string;
+  readonly value?: RegExp;
+  readonly instead?: string;
+}
+
+const LOCAL_SOURCE = "use a first-party name or the path of a manifest";
+const RELEASE = /^[a-z][a-z0-9+]*:\/\/|(^|\/)provider-release\.yaml$/i;
+
+export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
+  { field: "authorization|runtime|workflows" },
+  { field: "server.management|apiTokenTtl|artifactsDir|previousEncryptionKeys|admin" },
+  { field: "server.egress|runtime|trustedProxies|rateLimit" },
+  { field: "server.providers.authentication|authorization" },
+  { field: "providers.authentication|authorization|s3|ui|workflow" },
+  { field: "providers.indexeddb|cache|agent.*.egress|execution" },
+  { field: "plugins.*.egress|execution|authorizationPolicy|auth|allowedOperations|connections" },
+  { field: "plugins.*.surfaces|securitySchemes|http|s3|ui" },
+  ...["plugins.*", "providers.indexeddb|cache|agent|secrets.*"].flatMap((entry) => [
+    { field: `${entry}.source`, value: RELEASE, instead: LOCAL_SOURCE },
+    { field: `${entry}.source.path`, value: RELEASE, instead: LOCAL_SOURCE },
+    { field: `${entry}.source.url|githubRelease|auth`, instead: LOCAL_SOURCE },
+  ]),
+  { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
+  { field: "providers.cache.*.source", value: /^valkey$/ },
+  { field: "providers.agent.*.source", value: /^acp$/ },
+  { field: "providers.secrets.*.source", value: /^(vault|aws|google|azure)$|\// },
+  { field: "providers.telemetry|audit.*.source", value: /^otlp$/ },
+];
+
+/** Refuses each use of a missing feature. An empty section asks for nothing, and is dropped. */
+export function refuseUnsupported(root: Field, table: readonly Unsupported[]): void {
+  // An entry with an unknown source is not checked further, but all its uses are listed first.
+  const refused: (Node | undefined)[] = [];
+  for (const { field: pattern, value, instead } of table) {
+    const complaint = `is not supported by this version; ${instead ?? "remove it"}`;
+    for (const [parent, key] of matches(root, pattern.split("."))) {
+      const field = parent.get(key);
+      if (value) {
+        if (!value.test(field.text ?? "")) continue;
+        // Only a bare word is shown, because a URL may hold a token.
+        const shown = /^\w+$/.test(field.text ?? "") ? `"${field.text}"` : "a value";
+        field.problem(
+          `has ${shown}, which is not supported by this version${instead ? `; ${instead}` : ""}`,
+        );
+        refused.push(parent.node);
+      } else if (field.node && !isEmpty(field.node)) {
+        field.report(field.at, `${field.name} ${complaint}`);
+        refused.push(field.node);
+      } else if (parent.node?.type === "map") parent.node.entries.delete(key);
+    }
+  }
+  for (const node of refused) if (node) node.invalid = true;
+}
+
+function matches(parent: Field, [step = "", ...rest]: readonly string[]): [Field, string][] {
+  if (parent.node?.type !== "map") return [];
+  return [...parent.node.entries.keys()]
+    .filter((key) => step === "*" || step.split("|").includes(key))
+    .flatMap((key) => (rest.length === 0 ? [[parent, key]] : matches(parent.get(key), rest)));
+}
+
+function isEmpty(node: Node): boolean {
+  return isNull(node) || (node.type === "map" && [...node.entries.values()].every(isEmpty));
+}
