@@ -46,7 +46,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
         iconFile: icon.text && icon.rewrite(icon.resolvePath(icon.text)),
         indexeddb: readBinding(root, field, kind, name, value),
         cache: value.cache ?? [],
-        invokes: value.invokes ?? [],
+        invokes: readInvokes(root, field.get("invokes"), value.invokes ?? []),
       };
       return source ? [{ entry: { ...rest, source }, field }] : [];
     });
@@ -108,8 +108,17 @@ function checkPlugin(root: Field, field: Field, name: string, value: RawEntry): 
     if (other) binding.problem(`and "${other}" would both be ${variable}; rename one cache`);
     bindings.set(variable, cache);
   }
-  for (const index of (value.invokes ?? []).keys()) {
-    const target = field.get("invokes", index, "plugin");
-    checkReference(target, root.get("plugins"));
-  }
+}
+
+function readInvokes(
+  root: Field,
+  field: Field,
+  targets: NonNullable<RawEntry["invokes"]>,
+): ProviderEntry["invokes"] {
+  return targets.flatMap(({ plugin, operation }, index) => {
+    const name = field.get(index, "plugin");
+    if (plugin === undefined) return name.problem("is required") ?? [];
+    checkReference(name, root.get("plugins"));
+    return operation === undefined ? { plugin } : { plugin, operation };
+  });
 }

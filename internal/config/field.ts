@@ -41,7 +41,7 @@ export class Field {
 
   /** Whether this field, or one around it, already has a problem. */
   get invalid(): boolean {
-    return this.node?.invalid === true || this.parent?.invalid === true;
+    return this.#written?.invalid === true || this.parent?.invalid === true;
   }
 
   get text(): string | undefined {
@@ -52,6 +52,16 @@ export class Field {
   problem(complaint: string): undefined {
     if (!this.invalid) this.report(this.at, `${this.name} ${complaint}`);
     return undefined;
+  }
+
+  /** Leaves the field out of all later checks. */
+  discard(): void {
+    if (this.#written) this.#written.invalid = true;
+  }
+
+  /** The node even if it is null or blank. */
+  get #written(): Node | undefined {
+    return this.node ?? childOf(this.parent?.node, this.path.at(-1) ?? "");
   }
 
   /** Resolves a path from the folder of the file that set this field. */

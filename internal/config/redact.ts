@@ -26,8 +26,10 @@ export function markSecret(root: Node): void {
 /** Marks what no schema calls a secret but plainly is one: by its name, or a password in a URL. */
 export function markEvidentSecrets(root: Node): void {
   walk(root, (node, path) => {
-    if (node.type !== "scalar" || typeof node.value === "boolean") return;
-    if (looksSecret(String(path.at(-1)))) markSecret(node);
+    if (node.type !== "scalar") return;
+    // A flag or a small number is a setting, whatever its name.
+    const isSetting = typeof node.value !== "string" && node.text.length < 6;
+    if (!isSetting && looksSecret(String(path.at(-1)))) markSecret(node);
     const password = /:\/\/[^\s:/@]*:(\S+)@|[?&;]password=([^&;\s]+)/i.exec(node.text);
     if (password) node.secrets = [...(node.secrets ?? []), password[1] ?? password[2] ?? ""];
   });
@@ -43,6 +45,7 @@ export function secretsOf(root: Node): string[] {
   return [...secrets].sort((a, b) => b.length - a.length);
 }
 
+/** Masks those of `Config.secrets` that are long enough to search for. */
 export function maskSecrets(text: string, secrets: readonly string[]): string {
   return mask(
     text,

@@ -43,7 +43,7 @@ export function compileSchema<T>(schema: AnySchema, { own }: { own: boolean }): 
 
     const problems = describeErrors(field, errors);
     for (const { about, message } of problems) field.report(about.at, message);
-    for (const { discard } of problems) if (discard) discard.invalid = true;
+    for (const { about } of problems) about.discard();
 
     const value = withoutInvalid(root);
     return validate(value) ? value : undefined;

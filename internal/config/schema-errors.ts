@@ -1,13 +1,11 @@
 import type { ErrorObject } from "ajv";
 import type { Field } from "./field.js";
 import { suggest } from "./suggest.js";
-import { childOf, fieldName, type Node } from "./tree.js";
+import { fieldName } from "./tree.js";
 
 export interface SchemaProblem {
   readonly about: Field;
   readonly message: string;
-  /** What to leave out so that the rest of the file can still be checked. */
-  readonly discard: Node | undefined;
 }
 
 const TYPE_NAMES: Readonly<Record<string, string>> = {
@@ -57,21 +55,16 @@ function describe(
   const unknown: unknown = params.additionalProperty ?? params.unevaluatedProperty;
   if (typeof unknown === "string") {
     const message = describeUnknown(field, unknown, error.parentSchema?.properties);
-    return { about: field.get(unknown), message, discard: childOf(field.node, unknown) };
+    return { about: field.get(unknown), message };
   }
   if (typeof params.missingProperty === "string") {
     const about = field.get(params.missingProperty);
-    const inList = typeof field.path.at(-1) === "number";
-    return {
-      about,
-      message: `${about.name} is required`,
-      discard: inList ? field.node : undefined,
-    };
+    return { about, message: `${about.name} is required` };
   }
   if (propertyName !== undefined) {
     const about = field.get(propertyName);
     const message = `${about.name} is not a valid name; it ${complaint(about, error)}`;
-    return { about, message, discard: childOf(field.node, propertyName) };
+    return { about, message };
   }
   if (error.data === undefined) return undefined;
 
@@ -83,12 +76,7 @@ function describe(
     forms.length > 0
       ? `fits none of its forms: ${[...new Set(forms)].join(", or ")}`
       : complaint(field, error);
-  const discard = childOf(root.get(...field.path.slice(root.path.length, -1)).node, last(field));
-  return { about: field, message: `${field.name} ${text}`, discard: field.node ?? discard };
-}
-
-function last(field: Field): string | number {
-  return field.path.at(-1) ?? "";
+  return { about: field, message: `${field.name} ${text}` };
 }
 
 function describeUnknown(parent: Field, key: string, properties: object | undefined): string {

@@ -94,13 +94,10 @@ const plugin = fields("A plugin.", {
   invokes: {
     type: "array",
     description: "What the plugin may call.",
-    items: {
-      ...fields("A plugin, or one of its operations.", {
-        plugin: filledText("An entry of plugins."),
-        operation: filledText("One operation. Without this, all of them."),
-      }),
-      required: ["plugin"],
-    },
+    items: fields("A plugin, or one of its operations.", {
+      plugin: filledText("Required. An entry of plugins."),
+      operation: filledText("One operation. Without this, all of them."),
+    }),
   },
 });
 
@@ -191,8 +188,8 @@ const server = fields("The daemon itself.", {
 });
 
 /**
- * The config after layering and expansion. Outside lists it requires nothing, because any one file
- * may be an overlay; the readers of each section check what the merged whole must have.
+ * The config after layering and expansion. It requires nothing, because any one file may be an
+ * overlay; the readers of each section check what the merged whole must have.
  */
 export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
   apiVersion: {

@@ -37,8 +37,8 @@ export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
 
 /** Refuses each use of a missing feature. An empty section asks for nothing, and is dropped. */
 export function refuseUnsupported(root: Field, table: readonly Unsupported[]): void {
-  // An entry with an unknown source is not checked further, but all its uses are listed first.
-  const refused: (Node | undefined)[] = [];
+  // Discarding waits until the end, so that one refusal does not hide another inside it.
+  const refused: Field[] = [];
   for (const { field: pattern, value, instead } of table) {
     const complaint = `is not supported by this version; ${instead ?? "remove it"}`;
     for (const [parent, key] of matches(root, pattern.split("."))) {
@@ -50,14 +50,14 @@ export function refuseUnsupported(root: Field, table: readonly Unsupported[]): v
         field.problem(
           `has ${shown}, which is not supported by this version${instead ? `; ${instead}` : ""}`,
         );
-        refused.push(parent.node);
+        refused.push(parent);
       } else if (field.node && !isEmpty(field.node)) {
         field.report(field.at, `${field.name} ${complaint}`);
-        refused.push(field.node);
+        refused.push(field);
       } else if (parent.node?.type === "map") parent.node.entries.delete(key);
     }
   }
-  for (const node of refused) if (node) node.invalid = true;
+  for (const field of refused) field.discard();
 }
 
 function matches(parent: Field, [step = "", ...rest]: readonly string[]): [Field, string][] {

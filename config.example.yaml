@@ -1,0 +1,111 @@
+# yaml-language-server: $schema=./config.schema.json
+#
+# A config with every section. docs/configuration.md describes each field. To try it:
+#
+#   export GESTALT_ENCRYPTION_KEY=$(openssl rand -hex 32)
+#   gestaltd validate --config config.example.yaml
+apiVersion: gestaltd.config/v4
+
+server:
+  public:
+    # There is no login, so whoever can connect can do everything. Keep this on loopback.
+    host: 127.0.0.1
+    # ${NAME} is an environment variable, or the content of the file that NAME_FILE names.
+    port: ${PORT:-8080}
+  # The URL at which clients reach the daemon, if it is behind a proxy.
+  # baseUrl: https://gestalt.example.com
+  # Web pages on other origins that may call the daemon.
+  allowedOrigins: []
+  # The root secret of the deployment. Make it once, and keep it.
+  encryptionKey: ${GESTALT_ENCRYPTION_KEY}
+  providers:
+    # The store for the daemon's own records.
+    indexeddb: main
+  # These are the defaults.
+  limits:
+    maxBodyBytes: 1048576
+    operationTimeout: 60s
+    startupTimeout: 30s
+    drainTimeout: 10s
+    healthCheckInterval: 5s
+
+providers:
+  indexeddb:
+    main:
+      # The name of a first-party provider, or the path of a manifest or its folder.
+      source: relationaldb
+      config:
+        # Like every path here, relative to the file that sets it.
+        dsn: sqlite://./gestalt.db
+
+  cache:
+    memory:
+      source: memory
+
+  agent:
+    simple:
+      source: simple
+      # An agent gets storage only if it asks.
+      indexeddb:
+        provider: main
+        db: simple_agent
+      config:
+        # "scripted" needs no key: it follows commands, and is not a language model.
+        defaultModel: scripted
+        # openaiApiKey: ${OPENAI_API_KEY}
+        # Any text may be a ref to one of providers.secrets.
+        # anthropicApiKey:
+        #   secret:
+        #     provider: env
+        #     name: anthropic-api-key
+        endpoints:
+          ollama:
+            api: openai-compatible
+            baseUrl: http://127.0.0.1:11434/v1
+        aliases:
+          local: ollama/llama3.2
+
+  secrets:
+    # The secret anthropic-api-key is read from ANTHROPIC_API_KEY.
+    env:
+      source: env
+    # One file a secret, as Docker and Kubernetes mount them.
+    # mounted:
+    #   source: file
+    #   config:
+    #     dir: /run/secrets
+
+  telemetry:
+    default:
+      source: stdout
+      config:
+        level: info
+        # The default is text on a terminal, and JSON elsewhere.
+        # format: json
+
+  audit:
+    default:
+      # Audit records go wherever the logs go.
+      source: inherit
+
+plugins:
+  # Served at /api/v1/notes/<operation>.
+  notes:
+    source: notes
+    displayName: Notes
+    cache: [memory]
+
+  # support:
+  #   source: ./plugins/support
+  #   # Checked against the schema in the plugin's manifest.
+  #   config:
+  #     queue: urgent
+  #   # A provider does not inherit the daemon's environment.
+  #   env:
+  #     TZ: Europe/Berlin
+  #   indexeddb:
+  #     objectStores: [tickets]
+  #   # The other plugins that this one may call.
+  #   invokes:
+  #     - plugin: notes
+  #       operation: add

@@ -1,0 +1,171 @@
+import { describe, expect, test } from "vitest";
+import { load, problemsOf } from "../../test/support/config-fixture.js";
+
+test("fields that are left out take their defaults", async () => {
+  const { config } = await load("plugins:\nworkflows: {schedules: {}}\nserver:\n  limits:\n");
+  expect(config.server).toEqual({
+    public: { host: "127.0.0.1", port: 8080 },
+    baseUrl: undefined,
+    encryptionKey: "correct horse battery",
+    allowedOrigins: [],
+    indexeddb: "main",
+    limits: {
+      maxBodyBytes: 1_048_576,
+      operationTimeoutMs: 60_000,
+      startupTimeoutMs: 30_000,
+      drainTimeoutMs: 10_000,
+      healthCheckIntervalMs: 5000,
+    },
+  });
+  expect(config.telemetry).toMatchObject({ source: "stdout", level: "info", prometheus: true });
+  expect(config.audit.source).toBe("inherit");
+});
+
+test.each([
+  ["server: {public: {port: ${DIGITS}}}", { server: { public: { port: 123 } } }],
+  ["server: {public: {port: 0, host: '[::1]'}}", { server: { public: { port: 0, host: "::1" } } }],
+  ["server: {encryptionKey: ${DIGITS}}", { server: { encryptionKey: "0123" } }],
+  ["server: {encryptionKey: 0012e3}", { server: { encryptionKey: "0012e3" } }],
+  ["server: {baseURL: 'https://a.example/x/'}", { server: { baseUrl: "https://a.example/x" } }],
+  [
+    "server: {allowedOrigins: ['HTTP://A.example:80/']}",
+    { server: { allowedOrigins: ["http://a.example"] } },
+  ],
+  ["server: {limits: {drainTimeout: 1m30s}}", { server: { limits: { drainTimeoutMs: 90_000 } } }],
+  [
+    "providers: {telemetry: {a: {source: noop}}}",
+    { telemetry: { source: "noop", prometheus: false } },
+  ],
+  [
+    "providers: {audit: {a: {source: noop}, b: {source: stdout, default: yes}}}",
+    { audit: { source: "stdout" } },
+  ],
+  ["server: {providers: {audit: default, secrets: default}}", { audit: { source: "inherit" } }],
+])("%s", async (overlay, expected) => {
+  expect((await load(overlay, { env: { DIGITS: "0123" } })).config).toMatchObject(expected);
+});
+
+test("entries get their storage and their default", async () => {
+  const { config } = await load(`
+providers:
+  agent:
+    plain: {source: ./agent}
+    stored: {source: ./agent, default: true, indexeddb: {}}
+plugins:
+  p: {source: {path: ./plugin}, env: {RATIO: 1.10}, invokes: [{plugin: p, operation: x}]}
+`);
+  expect(config.providers).toMatchObject([
+    { name: "main", isDefault: true, indexeddb: undefined },
+    { name: "plain", isDefault: false, indexeddb: undefined },
+    { name: "stored", isDefault: true, indexeddb: { provider: "main", db: "agent.stored" } },
+    { name: "p", indexeddb: { provider: "main", db: "p" }, env: { RATIO: "1.10" } },
+  ]);
+});
+
+describe("layers", () => {
+  test("each path resolves from the file that set it", async () => {
+    const { config, folder } = await load("", {
+      layers: ["base.yaml", "prod/c.yaml"],
+      files: {
+        "prod/icon.svg": "<svg/>",
+        "prod/c.yaml": `providers:
+  indexeddb:
+    main: {iconFile: icon.svg, config: {dsn: "sqlite://./a.db?mode=rw"}}`,
+      },
+    });
+    expect(config.providers[0]).toMatchObject({
+      source: { path: `${folder}/indexeddb` },
+      iconFile: `${folder}/prod/icon.svg`,
+      config: { dsn: `sqlite://${folder}/prod/a.db?mode=rw` },
+    });
+  });
+
+  test("what is overridden or deleted is not checked", async () => {
+    const { config } = await load("server: {baseURL: 'http://b.example'}\nplugins: {p: null}", {
+      layers: ["base.yaml", "mid.yaml", "c.yaml"],
+      files: { "mid.yaml": "server: {baseUrl: ${UNSET}}\nplugins: {p: {source: ./gone}}" },
+    });
+    expect(config.server.baseUrl).toBe("http://b.example");
+    expect(config.providers).toHaveLength(1);
+  });
+
+  test("every unreadable file is named", async () => {
+    expect(await problemsOf("- a", { layers: ["no.yaml", "plugin", "c.yaml"] })).toEqual([
+      "no.yaml: the file does not exist",
+      "plugin: the file is a folder, not a file",
+      expect.stringMatching(/^c.yaml:1:1 the file must be a map/),
+    ]);
+  });
+});
+
+test("an empty config lists what is required", async () => {
+  expect(await problemsOf("", { layers: ["c.yaml"] })).toEqual([
+    expect.stringContaining('"providers.indexeddb" is required'),
+    expect.stringContaining('"server.providers.indexeddb" is required'),
+    expect.stringContaining('"server.encryptionKey" is required'),
+  ]);
+});
+
+const plugin = (fields: string) => `plugins: {p: {source: ./plugin, ${fields}}}`;
+
+test.each([
+  [plugin("cahce: []"), 'c.yaml:1:33 unknown field "plugins.p.cahce"; did you mean "cache"?'],
+  ["plugnis: null", 'unknown field "plugnis"; did you mean "plugins"?'],
+  ["zzz: 1", "choose from: apiVersion, server, providers, plugins"],
+  ["apiVersion: gestaltd.config/v9", "has an unknown value"],
+  ["server: 5", '"server" must be a map'],
+  ["server: {public: {port: 70000}}", '"server.public.port" must be at most 65535'],
+  ["server: {public: {port: '80'}}", "must be a whole number, without quotes"],
+  ["server: {public: {port: ${UNSET}}}", "needs the variable UNSET"],
+  ["server: {public: {port: ${UNSET:-x}}}", "must be a whole number; check the variable"],
+  ["server: {public: {host: 'localhost:80'}}", "without a scheme or a port"],
+  ["server: {encryptionKey: ${UNSET:-}}", '"server.encryptionKey" must not be empty'],
+  ["server: {encryptionKey: null}", '"server.encryptionKey" is required'],
+  ["server: {baseUrl: example.com}", "must be one http or https URL"],
+  ["server: {baseUrl: 'http://a', baseURL: 'http://b'}", "keep one"],
+  ["server: {allowedOrigins: ['*']}", "must be one http or https URL"],
+  ["server: {allowedOrigins: ['http://a/b']}", "remove its path"],
+  ["server: {limits: {maxBodyBytes: 8388609}}", "must be at most 8388608"],
+  ["server: {limits: {operationTimeout: 30}}", "must be a duration with a unit"],
+  ["server: {limits: {operationTimeout: 30d}}", "must be between 1ms and 24d"],
+  ["server: {providers: {indexeddb: mian}}", 'did you mean "main"?'],
+  ["providers: {audit: {a: {source: noop}, b: {source: noop}}}", "required with several entries"],
+  [
+    "providers: {cache: {a: {source: ./cache, default: true}, b: {source: ./cache, default: true}}}",
+    '"a" is the default',
+  ],
+  ["providers: {cache: {a: {source: ./cache, indexeddb: {provider: x}}}}", "unknown field"],
+  ["plugins:\n  p:", '"plugins.p.source" is required'],
+  ["plugins: {a.b: {source: ./plugin}}", "is not a valid name"],
+  ["plugins: {agent: {source: ./plugin}}", "a route of the API"],
+  ["plugins: {sessions: {source: ./plugin}}", "a built-in plugin's name"],
+  [plugin("cache: memory"), "must be a list"],
+  [plugin("cache: [null]"), '"plugins.p.cache[0]" must be text'],
+  [plugin("cache: [memory]"), 'names "memory", which is not in "providers.cache"'],
+  [plugin("indexeddb: {provider: other}"), "choose from: main"],
+  [plugin("indexeddb: {db: a/b}"), '"plugins.p.indexeddb.db" must be'],
+  [plugin("invokes: [{plugin: q}]"), '"plugins.p.invokes[0].plugin" names "q"'],
+  [plugin("invokes: [{operation: x}]"), '"plugins.p.invokes[0].plugin" is required'],
+  [plugin("env: {GESTALT_PLUGIN_SOCKET: x}"), "is set by the daemon"],
+  [
+    `providers: {cache: {a-b: {source: ./cache}, a_b: {source: ./cache}}}\n${plugin("cache: [a-b, a_b]")}`,
+    "would both be GESTALT_CACHE_SOCKET_A_B",
+  ],
+])("%j has one problem", async (overlay, message) => {
+  expect(await problemsOf(overlay)).toEqual([expect.stringContaining(message)]);
+});
+
+test.each([
+  "providers: {authentication: {a: {source: oidc}}}",
+  "workflows: {schedules: {a: {cron: x}}}",
+  "providers: {secrets: {a: {source: vault, config: {address: x}}}}",
+  "providers: {telemetry: {a: {source: otlp, config: {endpoint: x}}}}",
+  "plugins: {p: {source: 'https://example.com/provider-release.yaml'}}",
+  "plugins: {p: {source: {githubRelease: {repo: a/b}}}}",
+  plugin("authorizationPolicy: staff"),
+  plugin("egress: {allowedHosts: []}"),
+])("%j is not supported", async (overlay) => {
+  expect(await problemsOf(overlay)).toEqual([
+    expect.stringContaining("not supported by this version"),
+  ]);
+});
