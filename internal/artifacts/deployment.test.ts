@@ -191,6 +191,7 @@ describe("a provider's config", () => {
     ],
     [field({ type: "integer", maximum: 5 }), "{v: ${N}}", "must be at most 5"],
     [field({ type: "integer" }), "{v: ${UNSET}}", "needs the variable UNSET"],
+    [field({ type: "integer" }), "{v: '1'}", "must be a whole number, without quotes"],
     [field({ format: "uri" }), "{v: not a url}", 'must match format "uri"'],
     [
       field({ oneOf: [{ type: "number" }, { const: "auto" }] }),

@@ -1,13 +1,13 @@
 import { dirname } from "node:path";
 import { messageOf } from "../../sdk/errors.js";
-import { isJsonObject, type JsonObject } from "../../sdk/json.js";
+import { isJsonObject, type JsonObject, parseJson } from "../../sdk/json.js";
 import { parseDocument, readDocument } from "../config/document.js";
 import { Field } from "../config/field.js";
 import type { Report } from "../config/problems.js";
 import { checkReference } from "../config/references.js";
 import { compileSchema, type SchemaCheck } from "../config/schema-check.js";
 import { readTextFile } from "../config/text-file.js";
-import { type Node, toJson } from "../config/tree.js";
+import type { Node } from "../config/tree.js";
 import { refuseUnsupported } from "../config/unsupported.js";
 import { readIcon } from "./icon.js";
 import { MANIFEST_SCHEMA, type RawManifest, UNSUPPORTED_MANIFEST } from "./manifest-schema.js";
@@ -69,10 +69,10 @@ function readConfigSchema(field: Field): SchemaCheck<JsonObject> | undefined {
   const path = field.resolvePath(field.text);
   const file = readTextFile(path);
   if ("failure" in file) return field.problem(`leads to ${path}, which ${file.failure}`);
-  const tree = parseDocument(path, file, field.report);
-  if (!tree) return undefined;
+  // The YAML parser is many times slower, and a schema that parses needs no positions.
+  const schema = parseJson(file.text) ?? toSchemaJson(parseDocument(path, file, field.report));
+  if (schema === undefined) return undefined;
   try {
-    const schema = toSchemaJson(tree);
     if (!isJsonObject(schema)) throw new Error("it must be a map");
     return compileSchema<JsonObject>(schema, { own: false });
   } catch (error) {
@@ -82,8 +82,8 @@ function readConfigSchema(field: Field): SchemaCheck<JsonObject> | undefined {
 }
 
 /** In a schema, unlike a config, null is a value: `const: null`. */
-function toSchemaJson(node: Node): unknown {
-  if (node.type === "list") return node.items.map(toSchemaJson);
-  if (node.type === "scalar") return toJson(node);
+function toSchemaJson(node: Node | undefined): unknown {
+  if (node?.type === "list") return node.items.map(toSchemaJson);
+  if (node?.type !== "map") return node?.value;
   return Object.fromEntries([...node.entries].map(([key, child]) => [key, toSchemaJson(child)]));
 }

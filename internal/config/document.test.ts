@@ -69,6 +69,8 @@ test.each([
   ["too many bytes", "#".repeat(1024 * 1024 + 1), /^c.yaml: the file is larger than 1 MiB/],
   ["an open quote", 'a: "x', /missing closing "quote/],
   ["no space after a colon", "a: 1\nb:2\nc: 3", /^c.yaml:2:1 .*space after the colon/],
+  ["a Markdown fence", "```yaml\na: 1\n```", /Markdown fence/],
+  ["a no-break space", "a:\u00A01\nb: 2", /^c.yaml:1:1 .*no-break space/],
   ["a merge conflict", "a: 1\n<<<<<<< HEAD\nb: 1", /merge conflict/],
   ["a template's braces", "a: {{ name }}", /a key must be text/],
 ])("%s is refused by name", (_name, content, message) => expect(read(content)).toMatch(message));

@@ -24,6 +24,7 @@ test("fields that are left out take their defaults", async () => {
 test.each([
   ["server: {public: {port: ${DIGITS}}}", { server: { public: { port: 123 } } }],
   ["server: {public: {port: 0, host: '[::1]'}}", { server: { public: { port: 0, host: "::1" } } }],
+  ["server: {public: {port: '80'}}", { server: { public: { port: 80 } } }],
   ["server: {encryptionKey: ${DIGITS}}", { server: { encryptionKey: "0123" } }],
   ["server: {encryptionKey: 0012e3}", { server: { encryptionKey: "0012e3" } }],
   ["server: {baseURL: 'https://a.example/x/'}", { server: { baseUrl: "https://a.example/x" } }],
@@ -115,7 +116,7 @@ test.each([
   ["apiVersion: gestaltd.config/v9", "has an unknown value"],
   ["server: 5", '"server" must be a map'],
   ["server: {public: {port: 70000}}", '"server.public.port" must be at most 65535'],
-  ["server: {public: {port: '80'}}", "must be a whole number, without quotes"],
+  ["server: {public: {port: 80.5}}", "must be a whole number"],
   ["server: {public: {port: ${UNSET}}}", "needs the variable UNSET"],
   ["server: {public: {port: ${UNSET:-x}}}", "must be a whole number; check the variable"],
   ["server: {public: {host: 'localhost:80'}}", "without a scheme or a port"],

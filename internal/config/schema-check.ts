@@ -18,8 +18,8 @@ const BOOLEANS = new Map([
  * each problem at its line, gives variables the type that the schema asks for, and marks
  * `writeOnly` fields as secret.
  *
- * With one of our `own` schemas, `1.10` may stand for text and `yes` for true, and a misspelt key
- * is refused even if it is null.
+ * With one of our `own` schemas, `1.10` may stand for text, `"80"` for a number and `yes` for true,
+ * and a misspelt key is refused even if it is null.
  */
 export function compileSchema<T>(schema: AnySchema, { own }: { own: boolean }): SchemaCheck<T> {
   const writeOnly = new Set<string>();
@@ -69,6 +69,7 @@ function compile<T>(
     code: { optimize: false },
     inlineRefs: false,
     logger: false,
+    messages: !own,
     meta: false,
     ownProperties: true,
     strict: false,
@@ -110,10 +111,11 @@ function convert(node: ScalarNode, { keyword, schema }: ErrorObject, own: boolea
   if (keyword !== "type") return undefined;
   if (own && wanted.includes("string")) return node.text;
   const numeric = wanted.includes("number") || wanted.includes("integer");
-  if (node.untyped && numeric && /^[-+]?\d+(\.\d+)?(e[-+]?\d{1,2})?$/.test(word)) {
+  if (!node.untyped && !own) return undefined;
+  if (numeric && /^[-+]?\d+(\.\d+)?(e[-+]?\d{1,2})?$/.test(word)) {
     return Math.abs(Number(word)) <= Number.MAX_SAFE_INTEGER ? Number(word) : undefined;
   }
-  return (node.untyped || own) && wanted.includes("boolean") ? BOOLEANS.get(word) : undefined;
+  return wanted.includes("boolean") ? BOOLEANS.get(word) : undefined;
 }
 
 /** A null becomes undefined, which ajv takes as absent while it still checks the key. */

@@ -40,19 +40,17 @@ export function refuseUnsupported(root: Field, table: readonly Unsupported[]): v
   // Discarding waits until the end, so that one refusal does not hide another inside it.
   const refused: Field[] = [];
   for (const { field: pattern, value, instead } of table) {
-    const complaint = `is not supported by this version; ${instead ?? "remove it"}`;
+    const complaint = `not supported by this version${instead ? `; ${instead}` : ""}`;
     for (const [parent, key] of matches(root, pattern.split("."))) {
       const field = parent.get(key);
       if (value) {
         if (!value.test(field.text ?? "")) continue;
         // Only a bare word is shown, because a URL may hold a token.
         const shown = /^\w+$/.test(field.text ?? "") ? `"${field.text}"` : "a value";
-        field.problem(
-          `has ${shown}, which is not supported by this version${instead ? `; ${instead}` : ""}`,
-        );
+        field.problem(`has ${shown}, which is ${complaint}`);
         refused.push(parent);
       } else if (field.node && !isEmpty(field.node)) {
-        field.report(field.at, `${field.name} ${complaint}`);
+        field.report(field.at, `${field.name} is ${complaint}`);
         refused.push(field);
       } else if (parent.node?.type === "map") parent.node.entries.delete(key);
     }

@@ -22,6 +22,8 @@ const HARMLESS =
 export function describeSyntaxError(error: YAMLError, line: string): string {
   if (/^ *\t/.test(line) && !/^\s*["{}[\]]/.test(line)) return `${MESSAGES.TAB_AS_INDENT}`;
   if (/^(<{7}|={7}|>{7})/.test(line)) return "the file holds an unresolved merge conflict";
+  if (line.startsWith("```")) return "the file holds a Markdown fence; remove the ``` lines";
+  if (/(^|:) *\u00A0/.test(line)) return "the line holds a no-break space; use a plain one";
   if (HARMLESS.test(error.message)) return `invalid YAML: ${error.message.toLowerCase()}`;
   if (error.message.startsWith("Implicit map keys")) return `${MESSAGES.MULTILINE_IMPLICIT_KEY}`;
   return MESSAGES[error.code] ?? `invalid YAML; check the indentation, and ${QUOTE_IT}`;
