@@ -1,0 +1,4 @@
+export { cacheContract } from "./cache-contract.js";
+export type { ContractCase, ContractTarget } from "./contract.js";
+export { indexedDBContract } from "./indexeddb-contract.js";
+export { type RunningProvider, startProvider } from "./start-provider.js";
