@@ -1,3 +1,5 @@
+export { AgentHost, type TurnGrant } from "./agent/agent-host.js";
+export { defineAgentProvider } from "./agent/define-agent-provider.js";
 export type {
   Agent,
   AgentTurn,
@@ -9,9 +11,13 @@ export type {
   ToolResult,
   TurnResult,
 } from "./agent/types.js";
+export * from "./cache/index.js";
 export type { Message, MessagePart } from "./client/schemas/messages.js";
 export { type ErrorCode, GestaltError } from "./errors.js";
+export * from "./indexeddb/index.js";
 export type { JsonObject, JsonValue } from "./json.js";
+export { definePlugin, type PluginDefinition } from "./plugin/define-plugin.js";
+export { type Operation, type OperationContext, operation } from "./plugin/operation.js";
 export type { Subject } from "./plugin/subject.js";
 export type { Lifecycle, Provider, ProviderDefinition } from "./provider/provider.js";
 export { serve } from "./provider/serve.js";

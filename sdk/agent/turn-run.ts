@@ -1,0 +1,262 @@
+import { setMaxListeners } from "node:events";
+import { retry } from "../async/retry.js";
+import { Wakeup } from "../async/wakeup.js";
+import { GestaltError, messageOf } from "../errors.js";
+import type { Write } from "../indexeddb/index.js";
+import type { JsonObject } from "../json.js";
+import { Conversation } from "./conversation.js";
+import type { EventFeed } from "./event-feed.js";
+import { Journal } from "./journal.js";
+import { childKey, type TurnRecord } from "./records.js";
+import { isTerminal, Status } from "./status.js";
+import type { AgentStore } from "./store.js";
+import { TurnLog, TurnLostError } from "./turn-log.js";
+import type { TokenUsage, TurnResult } from "./types.js";
+import { newEvent } from "./views.js";
+import { WorkClock } from "./work-clock.js";
+
+const MAX_EVENTS = 200_000;
+const MAX_STEPS = 10_000;
+/** These two keep a turn's last commit, which repeats its replies, within one message. */
+const MAX_TEXT_BYTES = 2 * 1024 * 1024;
+const MAX_TOOL_BYTES = 3 * 1024 * 1024;
+const MAX_BACKLOG = 256;
+
+export interface RunEnvironment {
+  /** The provider's name, which is the source of its events. */
+  readonly name: string;
+  readonly store: AgentStore;
+  readonly feed: EventFeed;
+  readonly timeoutSeconds: number | undefined;
+}
+
+export type EventInit = readonly [type: string, data: JsonObject];
+
+export type Ending =
+  | { readonly status: Status.SUCCEEDED; readonly result: TurnResult }
+  | { readonly status: Status.FAILED | Status.CANCELED; readonly message: string };
+
+/** One worker's hold on one turn: all that it records, up to the turn's single ending. */
+export class TurnRun {
+  readonly id: string;
+  readonly journal: Journal;
+  readonly clock: WorkClock;
+  /** Woken when what the run waits for may have happened: its turn in line, or an answer. */
+  readonly wakeup = new Wakeup();
+  /** Resolves when this worker is done with the turn, whether or not the turn has ended. */
+  readonly released: Promise<void>;
+  readonly #environment: RunEnvironment;
+  readonly #log: TurnLog;
+  readonly #conversation = new Conversation();
+  readonly #work = new AbortController();
+  readonly #hold = new AbortController();
+  readonly #used = { events: 0, textBytes: 0, toolBytes: 0 };
+  #usage: TokenUsage;
+  #ending: Promise<void> | undefined;
+
+  /** `seq` is the turn's last event. */
+  constructor(environment: RunEnvironment, turn: TurnRecord, seq: number) {
+    const { store, feed, timeoutSeconds = Infinity } = environment;
+    this.id = turn.id;
+    this.#environment = environment;
+    this.#log = new TurnLog(store, feed, turn, seq, this.#hold.signal);
+    this.#usage = { inputTokens: turn.inputTokens, outputTokens: turn.outputTokens };
+    this.journal = new Journal(store, turn.id);
+    this.clock = new WorkClock(turn.workedMs, timeoutSeconds * 1000, () =>
+      this.fail(`the turn ran past its limit of ${timeoutSeconds} seconds (timeoutSeconds)`),
+    );
+    this.released = new Promise((resolve) => {
+      this.#hold.signal.addEventListener("abort", () => resolve());
+    });
+    // Each tool call that runs side by side listens.
+    setMaxListeners(0, this.#work.signal);
+  }
+
+  /** Takes over a turn that another run began, with what that run stored. */
+  static async restore(environment: RunEnvironment, turn: TurnRecord): Promise<TurnRun> {
+    const events = [];
+    for (let more = true; more; ) {
+      const page = await environment.store.eventsAfter(turn.id, events.length, 1000);
+      events.push(...page.events);
+      more = page.more;
+    }
+    const run = new TurnRun(environment, turn, events.length);
+    for (const { type, data = {}, seq } of events) run.#note([type, data], Number(seq));
+    await run.journal.load();
+    return run;
+  }
+
+  get turn(): TurnRecord {
+    return this.#log.turn;
+  }
+
+  get signal(): AbortSignal {
+    return this.#work.signal;
+  }
+
+  addUsage({ inputTokens, outputTokens }: TokenUsage): void {
+    const add = (sum: number, more: number) =>
+      Math.min(sum + (Math.max(0, Math.round(more)) || 0), 2 ** 32 - 1);
+    this.#usage = {
+      inputTokens: add(this.#usage.inputTokens, inputTokens),
+      outputTokens: add(this.#usage.outputTokens, outputTokens),
+    };
+  }
+
+  /** Reads storage, waiting for it if it is away. */
+  read<T>(work: () => Promise<T>): Promise<T> {
+    return retry(this.signal, work);
+  }
+
+  /** Queues an event, and waits for its commit only when many are ahead of it. */
+  async stream(event: EventInit): Promise<void> {
+    if (this.journal.replaying) return this.signal.throwIfAborted();
+    const committed = this.#append([event]);
+    if (this.#log.backlog > MAX_BACKLOG) await committed;
+  }
+
+  /** Commits a point that a later run can resume from. It completes the text streamed so far. */
+  async checkpoint(events: readonly EventInit[], writes: Write[], patch?: Partial<TurnRecord>) {
+    const progress = { ...this.#usage, workedMs: this.clock.workedMs, resumes: 0, ...patch };
+    await this.#append([...this.#completeText(), ...events], writes, progress);
+    this.signal.throwIfAborted();
+  }
+
+  /** Withdraws the text streamed since the last checkpoint. */
+  async resume(patch: Partial<TurnRecord> = {}): Promise<void> {
+    await this.#append([]);
+    await this.#append([["turn.resumed", { discard_after_seq: this.turn.seq }]], [], patch);
+  }
+
+  fail(message: string): void {
+    void this.end({ status: Status.FAILED, message });
+  }
+
+  /** The first ending wins. Resolves when it is stored, or when it is clear that it will not be. */
+  end(ending: Ending): Promise<void> {
+    this.#ending ??= this.#store(ending).finally(() => this.release());
+    return this.#ending;
+  }
+
+  /** Stops the work, and leaves the turn as it is stored for a later run. */
+  release(): void {
+    this.#stopWork();
+    this.#hold.abort(new TurnLostError());
+  }
+
+  #stopWork(): void {
+    this.#work.abort(new GestaltError("canceled", "the turn was stopped"));
+    this.clock.pause();
+    this.wakeup.wake();
+  }
+
+  #append(events: readonly EventInit[], writes?: Write[], patch?: Partial<TurnRecord>) {
+    this.signal.throwIfAborted();
+    const excess = this.#excess(events);
+    if (excess) {
+      this.fail(`the turn passed its limit of ${excess}`);
+      throw this.signal.reason;
+    }
+    const committed = this.#log.append({ events: this.#record(events), writes, patch });
+    committed.catch((error) => {
+      if (error instanceof TurnLostError) this.release();
+      else this.fail(`cannot store the turn: ${messageOf(error)}`);
+    });
+    return committed;
+  }
+
+  #record(events: readonly EventInit[]) {
+    for (const event of events) this.#note(event);
+    return events.map(([type, data]) => newEvent(this.#environment.name, this.id, type, data));
+  }
+
+  #note(event: EventInit, seq?: number): void {
+    this.#conversation.add(...event, seq);
+    this.#used.events += 1;
+    this.#used.textBytes += textBytes(event);
+    this.#used.toolBytes += toolBytes(event);
+  }
+
+  #excess(events: readonly EventInit[]): string | undefined {
+    const sum = (size: typeof textBytes) => events.reduce((total, event) => total + size(event), 0);
+    if (this.#used.events + events.length > MAX_EVENTS) return `${MAX_EVENTS} events`;
+    if (this.journal.size > MAX_STEPS) return `${MAX_STEPS} steps`;
+    if (this.#used.textBytes + sum(textBytes) > MAX_TEXT_BYTES)
+      return `${MAX_TEXT_BYTES} bytes of text`;
+    if (this.#used.toolBytes + sum(toolBytes) <= MAX_TOOL_BYTES) return undefined;
+    return `${MAX_TOOL_BYTES} bytes of tool calls and results`;
+  }
+
+  #completeText(): EventInit[] {
+    const text = this.#conversation.unfinishedText;
+    return text ? [["assistant.completed", { text }]] : [];
+  }
+
+  async #store(ending: Ending): Promise<void> {
+    this.#stopWork();
+    const { store } = this.#environment;
+    const { sessionId, ordinal } = this.turn;
+    const events = this.#record(this.#lastEvents(ending));
+    const json = JSON.stringify(this.#conversation.messages());
+    const replies = { id: childKey(sessionId, ordinal), turnId: this.id, ordinal, json };
+    const outcome =
+      ending.status === Status.SUCCEEDED
+        ? {
+            outputText: ending.result.outputText ?? this.#conversation.lastReply,
+            structuredOutput: ending.result.structuredOutput,
+          }
+        : { statusMessage: ending.message };
+    const patch = {
+      ...outcome,
+      ...this.#usage,
+      status: ending.status,
+      workedMs: this.clock.workedMs,
+      completedAt: new Date(),
+      activeIn: undefined,
+    };
+    try {
+      await this.#log.append({
+        events,
+        writes: [{ store: store.replies.name, put: replies }],
+        patch,
+      });
+    } catch (error) {
+      if (!(error instanceof TurnLostError))
+        console.error(`cannot end turn ${this.id}: ${messageOf(error)}`);
+    }
+    // Nothing reads the journal of an ended turn, so one that is left behind only takes space.
+    if (isTerminal(this.turn.status)) this.journal.discard().catch(() => {});
+  }
+
+  #lastEvents(ending: Ending): EventInit[] {
+    const cutShort = this.#conversation.openCalls.map(({ id, name }): EventInit => {
+      const error =
+        this.journal.read(intentOf(id)) === undefined
+          ? "The turn ended before this call was carried out."
+          : "The turn ended during this call, so its outcome is unknown.";
+      return ["tool.failed", { tool_call_id: id, tool_name: name, status: 499, error }];
+    });
+    if (ending.status === Status.FAILED)
+      return [...cutShort, ["turn.failed", { error: ending.message }]];
+    if (ending.status !== Status.SUCCEEDED)
+      return [...cutShort, ["turn.canceled", { reason: ending.message }]];
+    const streamed = this.#completeText();
+    const text = ending.result.outputText;
+    const unsaid = text && streamed.length === 0 && !this.#conversation.lastReply;
+    const said: EventInit[] = unsaid ? [["assistant.completed", { text }]] : streamed;
+    const usage = {
+      input_tokens: this.#usage.inputTokens,
+      output_tokens: this.#usage.outputTokens,
+    };
+    return [...cutShort, ...said, ["turn.completed", { usage }]];
+  }
+}
+
+/** The journal's name for the note that a call with side effects is about to be made. */
+export const intentOf = (callId: string) => `intent/${callId}`;
+
+const textBytes = ([type, { text }]: EventInit) =>
+  type === "assistant.delta" ? Buffer.byteLength(JSON.stringify(text ?? "")) - 2 : 0;
+
+const toolBytes = ([type, data]: EventInit) =>
+  type.startsWith("tool.") ? Buffer.byteLength(JSON.stringify(data)) : 0;
