@@ -1,0 +1,105 @@
+import { GestaltError, httpStatusOf, toGestaltError } from "../../sdk/errors.js";
+import type { JsonObject } from "../../sdk/json.js";
+import type { Caller } from "../identity/caller.js";
+import { type CatalogOperation, type OperationResult, operationOf, type Plugin, type PluginRegistry } from "../plugins/index.js";
+import type { Audit, Family, Telemetry } from "../telemetry/index.js";
+import type { Encoding, SchemaChecker } from "./schema-checker.js";
+
+export interface Invocation {
+  readonly plugin: string;
+  readonly operation: string;
+  readonly input: JsonObject;
+  /** `json` unless given. */
+  readonly encoding?: Encoding;
+  /** A limit of the way in, beyond the caller's own rights. It throws to refuse the operation. */
+  readonly admit?: (operation: CatalogOperation) => void;
+  readonly idempotencyKey?: string | undefined;
+  readonly signal?: AbortSignal | undefined;
+  /** Applies when it is sooner than the daemon's own limit. */
+  readonly deadline?: number | undefined;
+}
+
+/** The longest name that a caller's typo can put in an audit record. */
+const MAX_NAME = 256;
+
+/** The one path of every operation call: resolve, admit, validate, call, audit, measure. */
+export class Broker {
+  readonly #plugins: PluginRegistry;
+  readonly #schemas: SchemaChecker;
+  readonly #timeoutMs: number;
+  readonly #audit: Audit;
+  readonly #metrics: Family;
+
+  constructor(plugins: PluginRegistry, schemas: SchemaChecker, telemetry: Telemetry, timeoutMs: number) {
+    this.#plugins = plugins;
+    this.#schemas = schemas;
+    this.#timeoutMs = timeoutMs;
+    this.#audit = telemetry.audit;
+    this.#metrics = telemetry.metrics.family({
+      name: "gestaltd.operation",
+      description: "Plugin operations",
+      attributes: [
+        "provider",
+        "operation",
+        "transport",
+        "connection_mode",
+        "invocation_surface",
+        "result_status",
+        "result_status_class",
+      ].map((name) => `gestalt.${name}`),
+    });
+  }
+
+  /** An operation that runs and fails is a result. Whatever keeps it from running is an error. */
+  async invoke(caller: Caller, invocation: Invocation): Promise<OperationResult> {
+    const startedAt = performance.now();
+    const { input, idempotencyKey, signal } = invocation;
+    let plugin: Plugin | undefined;
+    let operation: CatalogOperation | undefined;
+    let allowed = false;
+    let status = 500;
+    let failure: string | undefined;
+    try {
+      plugin = this.#plugins.get(invocation.plugin);
+      operation = operationOf(plugin, invocation.operation);
+      invocation.admit?.(operation);
+      allowed = true;
+      this.#schemas.check(operation.inputSchema, input, invocation.encoding ?? "json");
+      const deadline = Math.min(Date.now() + this.#timeoutMs, invocation.deadline ?? Infinity);
+      const result = await plugin.execute({ caller, operation, input, idempotencyKey, signal, deadline });
+      status = result.status;
+      if (status >= 400) failure = `status ${status}`;
+      return result;
+    } catch (thrown) {
+      // The code alone, since a message may quote the input.
+      failure = toGestaltError(thrown).code;
+      status = httpStatusOf(toGestaltError(thrown).code);
+      throw thrown;
+    } finally {
+      this.#audit(caller, {
+        provider: invocation.plugin.slice(0, MAX_NAME),
+        operation: invocation.operation.slice(0, MAX_NAME),
+        allowed,
+        error: failure,
+      });
+      // Names that resolve to nothing stay out of the metrics, where callers could multiply them.
+      this.#metrics
+        .series(
+          plugin?.name ?? "unknown",
+          operation?.id ?? "unknown",
+          operation?.transport ?? "unknown",
+          "none",
+          caller.source,
+          String(status),
+          `${Math.floor(status / 100)}xx`,
+        )
+        .record(performance.now() - startedAt, status >= 400);
+    }
+  }
+}
+
+/** For a way in that must not change anything, such as a GET. */
+export function onlySafe(operation: CatalogOperation): void {
+  if (operation.readOnly || operation.method === "GET") return;
+  throw new GestaltError("method_not_allowed", `"${operation.id}" is not read-only, so it must be called with POST`);
+}

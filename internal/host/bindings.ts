@@ -1,0 +1,37 @@
+import { hostServiceVariable, type ProviderKindName } from "../../sdk/provider/protocol.js";
+import type { Channel, Implementation } from "../../sdk/rpc/index.js";
+import type { PreparedProvider } from "../artifacts/types.js";
+import type { ProviderEntry } from "../config/types.js";
+import { scopedCache } from "./cache-service.js";
+import { scopedIndexedDB } from "./indexeddb-service.js";
+
+/** A socket that the daemon serves to one provider, and the variables that hold its address. */
+export interface Binding {
+  readonly variables: readonly string[];
+  readonly services: readonly Implementation[];
+}
+
+type ChannelOf = (kind: ProviderKindName, name: string) => Channel;
+
+/** The storage and caches that an entry's config gives it. */
+export function storageBindings(entry: ProviderEntry, channelOf: ChannelOf): Binding[] {
+  const { indexeddb, cache } = entry;
+  const caches = cache.map((name) => ({
+    variables: [hostServiceVariable("CACHE", name), ...(cache.length === 1 ? [hostServiceVariable("CACHE")] : [])],
+    services: scopedCache(channelOf("cache", name), entry.name),
+  }));
+  if (!indexeddb) return caches;
+  const services = scopedIndexedDB(channelOf("indexeddb", indexeddb.provider), indexeddb);
+  return [{ variables: [hostServiceVariable("INDEXEDDB")], services }, ...caches];
+}
+
+/** The providers that must have started before this one is configured. */
+export function dependenciesOf({ entry, requires }: PreparedProvider): [ProviderKindName, string][] {
+  const named = (kind: ProviderKindName, names: readonly string[]) =>
+    names.map((name): [ProviderKindName, string] => [kind, name]);
+  return [
+    ...named("indexeddb", entry.indexeddb ? [entry.indexeddb.provider] : []),
+    ...named("cache", entry.cache),
+    ...named("plugin", requires),
+  ];
+}

@@ -1,0 +1,3 @@
+export { ExecutablePlugin } from "./executable/plugin.js";
+export type { Catalog, CatalogOperation, Execution, OperationResult, Plugin } from "./plugin.js";
+export { catalogOf, operationOf, PluginRegistry, visibleOperations } from "./registry.js";

@@ -1,0 +1,27 @@
+import type { IndexedDB } from "../../sdk/indexeddb/index.js";
+import { checkStoredFormat } from "../../sdk/provider/stored-format.js";
+import { Refs, type SessionRef, type TurnRef } from "./agent-refs.js";
+
+export type { Ref, Refs, SessionRef, TurnRef } from "./agent-refs.js";
+
+/** No entry's `db` can have this name, since those begin with a letter or a digit. */
+export const DAEMON_DB = "_gestaltd";
+const FORMAT_VERSION = 1;
+
+/** The daemon's own records. */
+export class Store {
+  readonly sessions: Refs<SessionRef>;
+  readonly turns: Refs<TurnRef>;
+  readonly #db: IndexedDB;
+
+  constructor(db: IndexedDB) {
+    this.#db = db;
+    this.sessions = new Refs(db, "agent_sessions", { by_owner: ["owner"], by_state: ["owner", "state"] });
+    this.turns = new Refs(db, "agent_turns", { by_session: ["sessionId"] });
+  }
+
+  async prepare(): Promise<void> {
+    await checkStoredFormat(this.#db, FORMAT_VERSION);
+    await Promise.all([this.sessions.prepare(), this.turns.prepare()]);
+  }
+}
