@@ -167,7 +167,7 @@ export const turnEvent = object(
 );
 export type TurnEvent = Shape<typeof turnEvent>;
 
-export const eventQuery = object({ after: count, limit: paging.limit });
+export const eventQuery = object({ after: count, ...paging });
 export type EventQuery = Shape<typeof eventQuery>;
 
 export const streamQuery = object({

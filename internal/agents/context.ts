@@ -1,0 +1,41 @@
+import { GestaltError } from "../../sdk/errors.js";
+import type { CallOptions } from "../../sdk/rpc/index.js";
+import type { Caller } from "../identity/caller.js";
+import type { Ref, Refs, Store } from "../store/index.js";
+import type { Audit } from "../telemetry/index.js";
+import type { AgentBackend, AgentProviders } from "./providers.js";
+import { actorToWire } from "./wire.js";
+
+/** What every part of the agent service works with. */
+export interface AgentContext {
+  readonly providers: AgentProviders;
+  readonly store: Store;
+  readonly audit: Audit;
+  /** Counts `work` as one call of the service, such as `create_turn`. */
+  measure<T>(operation: string, work: () => Promise<T>): Promise<T>;
+}
+
+/** A session or turn that the caller may use, and how to ask its provider about it. */
+export interface Opened<Kind extends Ref> extends AgentBackend {
+  readonly ref: Kind;
+  readonly subject: ReturnType<typeof actorToWire>;
+  readonly options: CallOptions;
+}
+
+export const openSession = (context: AgentContext, caller: Caller, id: string) =>
+  open(context, caller, context.store.sessions, "session", id);
+
+export const openTurn = (context: AgentContext, caller: Caller, id: string) =>
+  open(context, caller, context.store.turns, "turn", id);
+
+export function opened<Kind extends Ref>({ providers }: AgentContext, caller: Caller, ref: Kind): Opened<Kind> {
+  const options = { traceparent: caller.traceparent };
+  return { ...providers.holding(ref), ref, subject: actorToWire(caller.subject), options };
+}
+
+/** Another subject's object reads as absent. */
+async function open<Kind extends Ref>(context: AgentContext, caller: Caller, refs: Refs<Kind>, noun: string, id: string) {
+  const ref = await refs.byObjectId(id);
+  if (ref?.owner === caller.subject.id) return opened(context, caller, ref);
+  throw new GestaltError("not_found", `there is no ${noun} ${JSON.stringify(id)}`);
+}

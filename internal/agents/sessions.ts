@@ -1,0 +1,95 @@
+import { KeyedQueue } from "../../sdk/async/keyed-queue.js";
+import type { NewSession, Session, SessionPatch, SessionQuery } from "../../sdk/client/schemas/agents.js";
+import type { Page } from "../../sdk/paging.js";
+import type { Caller } from "../identity/caller.js";
+import type { SessionRef } from "../store/index.js";
+import { type AgentContext, type Opened, opened, openSession } from "./context.js";
+import { Creator } from "./creation.js";
+import { listPage } from "./listing.js";
+import { actorToWire, SESSION_STATES, sessionFromWire } from "./wire.js";
+
+export class Sessions {
+  readonly #context: AgentContext;
+  readonly #creator: Creator<SessionRef>;
+  readonly #updates = new KeyedQueue();
+
+  constructor(context: AgentContext) {
+    this.#context = context;
+    this.#creator = new Creator(context.store.sessions);
+  }
+
+  create(caller: Caller, request: NewSession): Promise<Session> {
+    const context = this.#context;
+    const { model, clientRef, metadata, providerOptions } = request;
+    const owner = caller.subject.id;
+    return context.measure("create_session", () =>
+      this.#creator.create({
+        scope: [owner],
+        request,
+        draft: (ids) => ({ ...ids, provider: context.providers.choose(request.provider).name, owner, state: "active" }),
+        async make(ref) {
+          const { client, subject, options } = opened(context, caller, ref);
+          const ids = { sessionId: ref.id, idempotencyKey: ref.key };
+          const fields = { model, clientRef, metadata, providerOptions, createdBy: subject, subject };
+          return sessionFromWire(await client.createSession({ ...ids, ...fields }, options), ref.provider);
+        },
+        load: (ref) => loadSession(opened(context, caller, ref)),
+      }),
+    );
+  }
+
+  get(caller: Caller, id: string): Promise<Session> {
+    return this.#context.measure("get_session", async () => loadSession(await openSession(this.#context, caller, id)));
+  }
+
+  /** The caller's sessions, newest first. */
+  list(caller: Caller, query: SessionQuery): Promise<Page<Session>> {
+    const context = this.#context;
+    const { providers, store } = context;
+    const { provider, state } = query;
+    const owner = caller.subject.id;
+    const summaryOnly = query.view === "summary";
+    const shown = (session: Session): Session => (summaryOnly ? { ...session, metadata: undefined } : session);
+    const loadFrom = async (name: string, refs: SessionRef[]) => {
+      const sessionIds = refs.filter((ref) => ref.provider === name).map((ref) => ref.objectId);
+      const request = { subject: actorToWire(caller.subject), sessionIds, limit: sessionIds.length, summaryOnly };
+      const { sessions } = await providers.holding({ provider: name }).client.listSessions(request, { traceparent: caller.traceparent });
+      return sessions.map((session) => shown(sessionFromWire(session, name)));
+    };
+    return context.measure("list_sessions", () => {
+      if (provider !== undefined) providers.choose(provider);
+      return listPage<SessionRef, Session>(
+        {
+          refs: (before, limit) =>
+            state
+              ? store.sessions.list("by_state", [owner, state], before, limit)
+              : store.sessions.list("by_owner", [owner], before, limit),
+          wanted: (ref) => (provider ? ref.provider === provider : providers.has(ref.provider)),
+          async loadMany(refs) {
+            const names = [...new Set(refs.map((ref) => ref.provider))];
+            return (await Promise.all(names.map((name) => loadFrom(name, refs)))).flat();
+          },
+          loadOne: async (ref) => shown(await loadSession(opened(context, caller, ref))),
+          matches: (session) => !state || session.state === state,
+        },
+        query,
+      );
+    });
+  }
+
+  update(caller: Caller, id: string, { clientRef, state, metadata }: SessionPatch): Promise<Session> {
+    const context = this.#context;
+    const update = async () => {
+      const { ref, client, subject, options } = await openSession(context, caller, id);
+      const request = { sessionId: id, clientRef, state: SESSION_STATES.wireOf(state), metadata, subject };
+      const session = sessionFromWire(await client.updateSession(request, options), ref.provider);
+      if (session.state !== ref.state) await context.store.sessions.put({ ...ref, state: session.state });
+      return session;
+    };
+    return context.measure("update_session", () => this.#updates.run(id, update));
+  }
+}
+
+export async function loadSession({ ref, client, subject, options }: Opened<SessionRef>): Promise<Session> {
+  return sessionFromWire(await client.getSession({ sessionId: ref.objectId, subject }, options), ref.provider);
+}

@@ -1,0 +1,99 @@
+import { GestaltError, hasCode, messageOf } from "../../../sdk/errors.js";
+import type { SearchAgentToolsRequest } from "../../../sdk/gen/gestalt/provider/v1/agent_pb.js";
+import { type Catalog, catalogOf, operationOf, type PluginRegistry } from "../../plugins/index.js";
+import type { Family, Metrics } from "../../telemetry/index.js";
+import { inScope, refFor, type ToolScope } from "./scope.js";
+import { type IndexedTool, parameterNames, ToolIndex } from "./tool-index.js";
+
+/** A turn with more tools than this searches for them. */
+const MAX_LISTED = 40;
+const DEFAULT_RESULTS = 8;
+const MAX_CANDIDATES = 100;
+
+/** Turns a scope into the tools that a model is shown. */
+export class Toolbox {
+  readonly #plugins: PluginRegistry;
+  readonly #metrics: Family;
+  #known: { catalogs: (Catalog | undefined)[]; index: ToolIndex } | undefined;
+
+  constructor(plugins: PluginRegistry, metrics: Metrics) {
+    this.#plugins = plugins;
+    this.#metrics = metrics.family({
+      name: "gestaltd.agent.tool.resolve",
+      description: "Resolutions of a turn's tools",
+      attributes: ["gestalt.agent.tool.source"],
+    });
+  }
+
+  /** Throws for a ref that names no plugin or operation. */
+  check(scope: ToolScope): void {
+    for (const [at, ref] of scope.refs.entries()) {
+      try {
+        const plugin = this.#plugins.get(ref.plugin);
+        if (ref.operation === undefined) catalogOf(plugin);
+        else operationOf(plugin, ref.operation);
+      } catch (error) {
+        if (!hasCode(error, "not_found")) throw error;
+        throw new GestaltError("invalid_argument", `field "toolRefs[${at}]": ${messageOf(error)}`);
+      }
+    }
+  }
+
+  /** All the tools of a new turn; or, when they are too many, those that the caller attached. */
+  offered(scope: ToolScope) {
+    const startedAt = performance.now();
+    const all = [...this.#index.tools.values()].filter(({ plugin, operation }) => inScope(scope, plugin, operation));
+    const attached = all.filter(({ plugin, operation }) => refFor(scope, plugin, operation));
+    const named = attached.filter(({ plugin, operation }) => refFor(scope, plugin, operation)?.operation);
+    const listed = [all, attached, named].find((tools) => tools.length <= MAX_LISTED) ?? [];
+    const tools = listed.map((tool) => resolved(scope, tool));
+    this.#metrics.series(sourceOf(scope)).record(performance.now() - startedAt, false);
+    return { tools, moreTools: listed.length < all.length };
+  }
+
+  search(scope: ToolScope, { query, maxResults, candidateLimit, loadRefs }: SearchAgentToolsRequest) {
+    return this.#metrics.measure([sourceOf(scope)], async () => {
+      const index = this.#index;
+      const allowed = ({ plugin, operation }: IndexedTool) => inScope(scope, plugin, operation);
+      const loaded = loadRefs.flatMap((ref) => index.tools.get(`${ref.plugin}.${ref.operation}`) ?? []).filter(allowed);
+      const matches = query || loadRefs.length === 0 ? await index.search(query) : [];
+      const found = matches.filter(({ tool }) => allowed(tool) && !loaded.includes(tool));
+      const count = Math.min(maxResults > 0 ? maxResults : DEFAULT_RESULTS, MAX_LISTED);
+      const end = count + Math.min(Math.max(candidateLimit, 0), MAX_CANDIDATES);
+      const tools = [...loaded.slice(0, MAX_LISTED), ...found.slice(0, count).map(({ tool }) => tool)];
+      return {
+        tools: tools.map((tool) => resolved(scope, tool)),
+        candidates: found.slice(count, end).map(({ tool, score }) => {
+          const { ref, id, name, description } = resolved(scope, tool);
+          return { ref, id, name, description, parameters: parameterNames(tool.operation), score };
+        }),
+        hasMore: found.length > end,
+      };
+    });
+  }
+
+  get #index(): ToolIndex {
+    const plugins = this.#plugins.all();
+    const catalogs = plugins.map((plugin) => plugin.catalog());
+    if (!this.#known || catalogs.some((catalog, at) => catalog !== this.#known?.catalogs[at])) {
+      this.#known = { catalogs, index: new ToolIndex(plugins) };
+    }
+    return this.#known.index;
+  }
+}
+
+const sourceOf = (scope: ToolScope) => (scope.explicit ? "explicit" : "native_search");
+
+function resolved(scope: ToolScope, { id, name, plugin, operation }: IndexedTool) {
+  const ref = refFor(scope, plugin, operation);
+  const own = ref?.operation ? ref.description || ref.title : undefined;
+  return {
+    id,
+    name,
+    description: own || operation.description || operation.title || "",
+    parametersSchema: operation.inputSchema,
+    readOnly: operation.readOnly,
+    idempotent: operation.readOnly || operation.annotations?.idempotentHint === true,
+    ref: { ...ref, plugin, operation: operation.id },
+  };
+}
