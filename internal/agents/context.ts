@@ -28,13 +28,23 @@ export const openSession = (context: AgentContext, caller: Caller, id: string) =
 export const openTurn = (context: AgentContext, caller: Caller, id: string) =>
   open(context, caller, context.store.turns, "turn", id);
 
-export function opened<Kind extends Ref>({ providers }: AgentContext, caller: Caller, ref: Kind): Opened<Kind> {
+export function opened<Kind extends Ref>(
+  { providers }: AgentContext,
+  caller: Caller,
+  ref: Kind,
+): Opened<Kind> {
   const options = { traceparent: caller.traceparent };
   return { ...providers.holding(ref), ref, subject: actorToWire(caller.subject), options };
 }
 
 /** Another subject's object reads as absent. */
-async function open<Kind extends Ref>(context: AgentContext, caller: Caller, refs: Refs<Kind>, noun: string, id: string) {
+async function open<Kind extends Ref>(
+  context: AgentContext,
+  caller: Caller,
+  refs: Refs<Kind>,
+  noun: string,
+  id: string,
+) {
   const ref = await refs.byObjectId(id);
   if (ref?.owner === caller.subject.id) return opened(context, caller, ref);
   throw new GestaltError("not_found", `there is no ${noun} ${JSON.stringify(id)}`);

@@ -1,7 +1,13 @@
 import { createHash } from "node:crypto";
 import { v7 as timeOrderedId } from "uuid";
 import { KeyedQueue } from "../../sdk/async/keyed-queue.js";
-import { GestaltError, hasCode, httpStatusOf, toGestaltError, unlessNotFound } from "../../sdk/errors.js";
+import {
+  GestaltError,
+  hasCode,
+  httpStatusOf,
+  toGestaltError,
+  unlessNotFound,
+} from "../../sdk/errors.js";
 import { isJsonObject } from "../../sdk/json.js";
 import type { Ref, Refs } from "../store/index.js";
 
@@ -48,7 +54,10 @@ export class Creator<Kind extends Ref> {
     return this.#underWay.has(refId);
   }
 
-  async #fresh<Made extends { id: string }>(creation: Creation<Kind, Made>, ids: Pick<Ref, "key" | "request">) {
+  async #fresh<Made extends { id: string }>(
+    creation: Creation<Kind, Made>,
+    ids: Pick<Ref, "key" | "request">,
+  ) {
     const id = timeOrderedId();
     const ref = creation.draft({ id, objectId: id, ...ids });
     await this.#refs.add(ref);
@@ -61,18 +70,32 @@ export class Creator<Kind extends Ref> {
     }
   }
 
-  async #repeat<Made extends { id: string }>(creation: Creation<Kind, Made>, earlier: Kind, request: string) {
+  async #repeat<Made extends { id: string }>(
+    creation: Creation<Kind, Made>,
+    earlier: Kind,
+    request: string,
+  ) {
     if (earlier.request !== request) {
-      throw new GestaltError("already_exists", "this idempotency key was used for a different request; use a new key");
+      throw new GestaltError(
+        "already_exists",
+        "this idempotency key was used for a different request; use a new key",
+      );
     }
     return (await unlessNotFound(creation.load(earlier))) ?? this.#make(creation, earlier);
   }
 
-  async #make<Made extends { id: string }>(creation: Creation<Kind, Made>, ref: Kind): Promise<Made> {
+  async #make<Made extends { id: string }>(
+    creation: Creation<Kind, Made>,
+    ref: Kind,
+  ): Promise<Made> {
     this.#underWay.add(ref.id);
     try {
       const made = await creation.make(ref);
-      if (!made.id) throw new GestaltError("provider_failed", `agent provider "${ref.provider}" returned no id`);
+      if (!made.id)
+        throw new GestaltError(
+          "provider_failed",
+          `agent provider "${ref.provider}" returned no id`,
+        );
       if (made.id !== ref.objectId) await this.#refs.put({ ...ref, objectId: made.id });
       return made;
     } finally {
@@ -84,6 +107,8 @@ export class Creator<Kind extends Ref> {
 /** The same for two values that differ only in the order of their fields. */
 function digest(value: unknown): string {
   const sorted = (_key: string, field: unknown) =>
-    isJsonObject(field) ? Object.fromEntries(Object.entries(field).sort(([a], [b]) => (a < b ? -1 : 1))) : field;
+    isJsonObject(field)
+      ? Object.fromEntries(Object.entries(field).sort(([a], [b]) => (a < b ? -1 : 1)))
+      : field;
   return createHash("sha256").update(JSON.stringify(value, sorted)).digest("base64url");
 }

@@ -1,7 +1,8 @@
 import type { TurnEvent } from "../../sdk/client/schemas/agents.js";
 import type { JsonObject, JsonValue } from "../../sdk/json.js";
 
-const textOf = (value: JsonValue | undefined) => (typeof value === "string" && value ? value : undefined);
+const textOf = (value: JsonValue | undefined) =>
+  typeof value === "string" && value ? value : undefined;
 
 /** How to show an event whose provider did not say. Undefined for a type that is not canonical. */
 export function displayOf(type: string, data: JsonObject): TurnEvent["display"] {

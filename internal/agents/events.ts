@@ -4,9 +4,9 @@ import { isTransient } from "../../sdk/async/retry.js";
 import type { EventQuery, StreamQuery, TurnEvent } from "../../sdk/client/schemas/agents.js";
 import { hasCode } from "../../sdk/errors.js";
 import type { AgentTurnEvent } from "../../sdk/gen/gestalt/provider/v1/agent_pb.js";
-import { DEFAULT_PAGE_SIZE, numberIn, type Page } from "../../sdk/paging.js";
 import type { Caller } from "../identity/caller.js";
 import type { TurnRef } from "../store/index.js";
+import { DEFAULT_PAGE_SIZE, numberIn, type Page } from "../store/paging.js";
 import { type AgentContext, type Opened, openTurn } from "./context.js";
 import { eventFromWire } from "./wire.js";
 
@@ -26,7 +26,11 @@ export class Events {
     this.#context = context;
   }
 
-  list(caller: Caller, turnId: string, { after = 0, cursor, limit = DEFAULT_PAGE_SIZE }: EventQuery): Promise<Page<TurnEvent>> {
+  list(
+    caller: Caller,
+    turnId: string,
+    { after = 0, cursor, limit = DEFAULT_PAGE_SIZE }: EventQuery,
+  ): Promise<Page<TurnEvent>> {
     return this.#context.measure("list_turn_events", async () => {
       const turn = await openTurn(this.#context, caller, turnId);
       const events = await read(turn, cursor === undefined ? after : numberIn(cursor), limit);
@@ -41,21 +45,35 @@ export class Events {
    * Stored events and then live ones, in batches, until the turn ends or `signal` aborts. It waits
    * out a provider that restarts. Reading is paced by the consumer, so a slow one buffers nothing.
    */
-  watch(caller: Caller, turnId: string, query: StreamQuery, signal: AbortSignal): Promise<AsyncIterable<TurnEvent[]>> {
+  watch(
+    caller: Caller,
+    turnId: string,
+    query: StreamQuery,
+    signal: AbortSignal,
+  ): Promise<AsyncIterable<TurnEvent[]>> {
     return this.#context.measure("stream_turn_events", async () =>
       follow(await openTurn(this.#context, caller, turnId), query, signal),
     );
   }
 }
 
-const endsTurn = (event: AgentTurnEvent | undefined) => /^turn\.(completed|failed|canceled)$/.test(event?.type ?? "");
+const endsTurn = (event: AgentTurnEvent | undefined) =>
+  /^turn\.(completed|failed|canceled)$/.test(event?.type ?? "");
 
-async function read({ ref, client, subject, options }: Opened<TurnRef>, after: number, limit: number) {
+async function read(
+  { ref, client, subject, options }: Opened<TurnRef>,
+  after: number,
+  limit: number,
+) {
   const request = { turnId: ref.objectId, afterSeq: BigInt(after), limit, subject };
   return (await client.listTurnEvents(request, options)).events.slice(0, limit);
 }
 
-async function* follow(turn: Opened<TurnRef>, { after = 0, until }: StreamQuery, signal: AbortSignal) {
+async function* follow(
+  turn: Opened<TurnRef>,
+  { after = 0, until }: StreamQuery,
+  signal: AbortSignal,
+) {
   let seq = after;
   for (let source = pushed; ; ) {
     try {
@@ -76,8 +94,15 @@ async function* follow(turn: Opened<TurnRef>, { after = 0, until }: StreamQuery,
   }
 }
 
-function pushed({ ref, events, subject, options }: Opened<TurnRef>, after: number, signal: AbortSignal): AsyncIterable<Update> {
-  return events.watchTurn({ turnId: ref.objectId, afterSeq: BigInt(after), subject }, { ...options, signal });
+function pushed(
+  { ref, events, subject, options }: Opened<TurnRef>,
+  after: number,
+  signal: AbortSignal,
+): AsyncIterable<Update> {
+  return events.watchTurn(
+    { turnId: ref.objectId, afterSeq: BigInt(after), subject },
+    { ...options, signal },
+  );
 }
 
 /** One round of polling. The status is read first, so no event can come after a final one. */

@@ -41,7 +41,15 @@ export interface Agents {
   hostService(provider: string): Implementation;
 }
 
-export function createAgents({ hosted, store, plugins, broker, schemas, keys, telemetry }: AgentsDependencies): Agents {
+export function createAgents({
+  hosted,
+  store,
+  plugins,
+  broker,
+  schemas,
+  keys,
+  telemetry,
+}: AgentsDependencies): Agents {
   const calls = telemetry.metrics.family({
     name: "gestaltd.agent.operation",
     description: "Calls to the agent service",

@@ -15,25 +15,43 @@ export class Interactions {
   list(caller: Caller, turnId: string): Promise<Interaction[]> {
     return this.#context.measure("list_interactions", async () => {
       const { client, subject, options } = await openTurn(this.#context, caller, turnId);
-      return (await client.listInteractions({ turnId, subject }, options)).interactions.map(interactionFromWire);
+      return (await client.listInteractions({ turnId, subject }, options)).interactions.map(
+        interactionFromWire,
+      );
     });
   }
 
-  resolve(caller: Caller, turnId: string, interactionId: string, resolution: JsonObject): Promise<Interaction> {
+  resolve(
+    caller: Caller,
+    turnId: string,
+    interactionId: string,
+    resolution: JsonObject,
+  ): Promise<Interaction> {
     return this.#context.measure("resolve_interaction", async () => {
       const { name, client, subject, options } = await openTurn(this.#context, caller, turnId);
-      const asked = await unlessNotFound(client.getInteraction({ interactionId, subject }, options));
+      const asked = await unlessNotFound(
+        client.getInteraction({ interactionId, subject }, options),
+      );
       if (asked?.turnId !== turnId) {
-        throw new GestaltError("not_found", `turn "${turnId}" has no interaction ${JSON.stringify(interactionId)}`);
+        throw new GestaltError(
+          "not_found",
+          `turn "${turnId}" has no interaction ${JSON.stringify(interactionId)}`,
+        );
       }
-      const resolved = interactionFromWire(await client.resolveInteraction({ interactionId, resolution, subject }, options));
+      const resolved = interactionFromWire(
+        await client.resolveInteraction({ interactionId, resolution, subject }, options),
+      );
       const tool = asked.request?.tool_id;
       const verdict = resolution.approved === true ? "approve" : "deny";
       this.#context.audit(caller, {
         provider: name,
         operation: `agent.interaction.${resolved.type === "approval" ? verdict : "answer"}`,
         allowed: true,
-        target: { kind: "interaction", id: interactionId, name: typeof tool === "string" ? tool : undefined },
+        target: {
+          kind: "interaction",
+          id: interactionId,
+          name: typeof tool === "string" ? tool : undefined,
+        },
       });
       return resolved;
     });

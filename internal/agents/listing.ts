@@ -1,7 +1,7 @@
 import { validate as isUuid } from "uuid";
 import { unlessNotFound } from "../../sdk/errors.js";
 import type { Ref } from "../store/index.js";
-import { badCursor, DEFAULT_PAGE_SIZE, type Page, type PageRequest } from "../../sdk/paging.js";
+import { badCursor, DEFAULT_PAGE_SIZE, type Page, type PageRequest } from "../store/paging.js";
 
 /** A page ends early, with a cursor, once it has read this many refs or holds this much JSON. */
 const MAX_SCANNED = 5000;
@@ -27,9 +27,14 @@ export async function listPage<Kind extends Ref, Item extends { id: string }>(
   let characters = 0;
   let before = cursor;
   for (let scanned = 0; scanned < MAX_SCANNED; ) {
-    const { refs, more } = await listing.refs(before, scanned === 0 ? limit : Math.max(limit, DEFAULT_PAGE_SIZE));
+    const { refs, more } = await listing.refs(
+      before,
+      scanned === 0 ? limit : Math.max(limit, DEFAULT_PAGE_SIZE),
+    );
     const wanted = refs.filter((ref) => listing.wanted?.(ref) ?? true);
-    const loaded = new Map((wanted.length > 0 ? await listing.loadMany(wanted) : []).map((item) => [item.id, item]));
+    const loaded = new Map(
+      (wanted.length > 0 ? await listing.loadMany(wanted) : []).map((item) => [item.id, item]),
+    );
     for (const ref of wanted) {
       const item = loaded.get(ref.objectId) ?? (await unlessNotFound(listing.loadOne(ref)));
       if (!item || !listing.matches(item)) continue;

@@ -22,7 +22,12 @@ export class AgentProviders {
     for (const { provider, channel } of hosted) {
       const { name, isDefault } = provider.entry;
       const client = createClient(AgentProvider, channel);
-      this.#byName.set(name, { name, isDefault, client, events: createClient(AgentEvents, channel) });
+      this.#byName.set(name, {
+        name,
+        isDefault,
+        client,
+        events: createClient(AgentEvents, channel),
+      });
     }
   }
 
@@ -34,21 +39,33 @@ export class AgentProviders {
   holding({ provider }: { readonly provider: string }): AgentBackend {
     const backend = this.#byName.get(provider);
     if (backend) return backend;
-    throw new GestaltError("not_configured", `agent provider "${provider}" holds this session, and is no longer configured`);
+    throw new GestaltError(
+      "not_configured",
+      `agent provider "${provider}" holds this session, and is no longer configured`,
+    );
   }
 
   /** The provider that a caller named, or else the default. */
   choose(name: string | undefined): AgentBackend {
     const all = [...this.#byName.values()];
     if (all.length === 0) {
-      throw new GestaltError("not_configured", "no agent provider is configured; add one under providers.agent");
+      throw new GestaltError(
+        "not_configured",
+        "no agent provider is configured; add one under providers.agent",
+      );
     }
     const backend = name ? this.#byName.get(name) : all.find(({ isDefault }) => isDefault);
     if (backend) return backend;
     const choices = `choose from ${all.map((one) => one.name).join(", ")}`;
     throw name
-      ? new GestaltError("not_found", `there is no agent provider ${JSON.stringify(name)}; ${choices}`)
-      : new GestaltError("invalid_argument", `field "provider" is required, as none is the default; ${choices}`);
+      ? new GestaltError(
+          "not_found",
+          `there is no agent provider ${JSON.stringify(name)}; ${choices}`,
+        )
+      : new GestaltError(
+          "invalid_argument",
+          `field "provider" is required, as none is the default; ${choices}`,
+        );
   }
 
   /** A provider that is down is listed without its capabilities. */

@@ -1,8 +1,13 @@
 import { KeyedQueue } from "../../sdk/async/keyed-queue.js";
-import type { NewSession, Session, SessionPatch, SessionQuery } from "../../sdk/client/schemas/agents.js";
-import type { Page } from "../../sdk/paging.js";
+import type {
+  NewSession,
+  Session,
+  SessionPatch,
+  SessionQuery,
+} from "../../sdk/client/schemas/agents.js";
 import type { Caller } from "../identity/caller.js";
 import type { SessionRef } from "../store/index.js";
+import type { Page } from "../store/paging.js";
 import { type AgentContext, type Opened, opened, openSession } from "./context.js";
 import { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
@@ -26,12 +31,27 @@ export class Sessions {
       this.#creator.create({
         scope: [owner],
         request,
-        draft: (ids) => ({ ...ids, provider: context.providers.choose(request.provider).name, owner, state: "active" }),
+        draft: (ids) => ({
+          ...ids,
+          provider: context.providers.choose(request.provider).name,
+          owner,
+          state: "active",
+        }),
         async make(ref) {
           const { client, subject, options } = opened(context, caller, ref);
           const ids = { sessionId: ref.id, idempotencyKey: ref.key };
-          const fields = { model, clientRef, metadata, providerOptions, createdBy: subject, subject };
-          return sessionFromWire(await client.createSession({ ...ids, ...fields }, options), ref.provider);
+          const fields = {
+            model,
+            clientRef,
+            metadata,
+            providerOptions,
+            createdBy: subject,
+            subject,
+          };
+          return sessionFromWire(
+            await client.createSession({ ...ids, ...fields }, options),
+            ref.provider,
+          );
         },
         load: (ref) => loadSession(opened(context, caller, ref)),
       }),
@@ -39,7 +59,9 @@ export class Sessions {
   }
 
   get(caller: Caller, id: string): Promise<Session> {
-    return this.#context.measure("get_session", async () => loadSession(await openSession(this.#context, caller, id)));
+    return this.#context.measure("get_session", async () =>
+      loadSession(await openSession(this.#context, caller, id)),
+    );
   }
 
   /** The caller's sessions, newest first. */
@@ -49,11 +71,19 @@ export class Sessions {
     const { provider, state } = query;
     const owner = caller.subject.id;
     const summaryOnly = query.view === "summary";
-    const shown = (session: Session): Session => (summaryOnly ? { ...session, metadata: undefined } : session);
+    const shown = (session: Session): Session =>
+      summaryOnly ? { ...session, metadata: undefined } : session;
     const loadFrom = async (name: string, refs: SessionRef[]) => {
       const sessionIds = refs.filter((ref) => ref.provider === name).map((ref) => ref.objectId);
-      const request = { subject: actorToWire(caller.subject), sessionIds, limit: sessionIds.length, summaryOnly };
-      const { sessions } = await providers.holding({ provider: name }).client.listSessions(request, { traceparent: caller.traceparent });
+      const request = {
+        subject: actorToWire(caller.subject),
+        sessionIds,
+        limit: sessionIds.length,
+        summaryOnly,
+      };
+      const { sessions } = await providers
+        .holding({ provider: name })
+        .client.listSessions(request, { traceparent: caller.traceparent });
       return sessions.map((session) => shown(sessionFromWire(session, name)));
     };
     return context.measure("list_sessions", () => {
@@ -77,19 +107,38 @@ export class Sessions {
     });
   }
 
-  update(caller: Caller, id: string, { clientRef, state, metadata }: SessionPatch): Promise<Session> {
+  update(
+    caller: Caller,
+    id: string,
+    { clientRef, state, metadata }: SessionPatch,
+  ): Promise<Session> {
     const context = this.#context;
     const update = async () => {
       const { ref, client, subject, options } = await openSession(context, caller, id);
-      const request = { sessionId: id, clientRef, state: SESSION_STATES.wireOf(state), metadata, subject };
+      const request = {
+        sessionId: id,
+        clientRef,
+        state: SESSION_STATES.wireOf(state),
+        metadata,
+        subject,
+      };
       const session = sessionFromWire(await client.updateSession(request, options), ref.provider);
-      if (session.state !== ref.state) await context.store.sessions.put({ ...ref, state: session.state });
+      if (session.state !== ref.state)
+        await context.store.sessions.put({ ...ref, state: session.state });
       return session;
     };
     return context.measure("update_session", () => this.#updates.run(id, update));
   }
 }
 
-export async function loadSession({ ref, client, subject, options }: Opened<SessionRef>): Promise<Session> {
-  return sessionFromWire(await client.getSession({ sessionId: ref.objectId, subject }, options), ref.provider);
+export async function loadSession({
+  ref,
+  client,
+  subject,
+  options,
+}: Opened<SessionRef>): Promise<Session> {
+  return sessionFromWire(
+    await client.getSession({ sessionId: ref.objectId, subject }, options),
+    ref.provider,
+  );
 }

@@ -21,13 +21,15 @@ function messageBlocks({ role, text, parts = [] }: Message): string[] {
 }
 
 function partBlocks({ text = "", json, toolCall, toolResult, imageRef }: MessagePart): string[] {
-  if (toolCall) return ["Tool call:", fenced(`${toolCall.toolId} ${JSON.stringify(toolCall.arguments ?? {})}`)];
+  if (toolCall)
+    return ["Tool call:", fenced(`${toolCall.toolId} ${JSON.stringify(toolCall.arguments ?? {})}`)];
   if (toolResult) {
     const { status = 200, content, output = {} } = toolResult;
     return [`Result, with status ${status}:`, fenced(content ?? JSON.stringify(output))];
   }
   // Not a Markdown image, which a viewer would fetch.
-  if (imageRef) return ["Image:", fenced(imageRef.uri.startsWith("data:") ? "(inline data)" : imageRef.uri)];
+  if (imageRef)
+    return ["Image:", fenced(imageRef.uri.startsWith("data:") ? "(inline data)" : imageRef.uri)];
   return [json ? fenced(JSON.stringify(json, null, 2), "json") : text];
 }
 

@@ -53,6 +53,12 @@ export class Transcripts {
     const unsaid = turn.outputText && !conversation.lastReply && !conversation.unfinishedText;
     const answer: Message[] = unsaid ? [{ role: "assistant", text: turn.outputText }] : [];
     const { id, status, statusMessage, createdAt } = turn;
-    return { id, status, statusMessage, createdAt, messages: [...turn.messages, ...replies, ...answer] };
+    return {
+      id,
+      status,
+      statusMessage,
+      createdAt,
+      messages: [...turn.messages, ...replies, ...answer],
+    };
   }
 }

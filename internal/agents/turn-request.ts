@@ -11,10 +11,14 @@ const FIELD_OF_PART = {
   image_ref: "imageRef",
 } as const;
 
-const refused = (field: string, fault: string) => new GestaltError("invalid_argument", `field "${field}" ${fault}`);
+const refused = (field: string, fault: string) =>
+  new GestaltError("invalid_argument", `field "${field}" ${fault}`);
 
 /** The rules for a new turn that its JSON Schema does not state. */
-export function checkTurnRequest({ messages, responseSchema }: NewTurn, schemas: SchemaChecker): void {
+export function checkTurnRequest(
+  { messages, responseSchema }: NewTurn,
+  schemas: SchemaChecker,
+): void {
   for (const [at, message] of messages.entries()) checkMessage(message, `messages[${at}]`);
   const fault = responseSchema && schemas.faultOf(responseSchema);
   if (fault) throw refused("responseSchema", `is not a valid JSON Schema: ${fault}`);
@@ -27,7 +31,8 @@ function checkMessage({ text, parts = [] }: Message, field: string): void {
 
 function checkPart(part: MessagePart, field: string): void {
   const own = FIELD_OF_PART[part.type];
-  if (part[own] === undefined) throw refused(`${field}.${own}`, `is required in a part of type ${part.type}`);
+  if (part[own] === undefined)
+    throw refused(`${field}.${own}`, `is required in a part of type ${part.type}`);
   const stray = Object.values(FIELD_OF_PART).find((name) => name !== own && part[name]);
   if (stray) throw refused(`${field}.${stray}`, `does not belong in a part of type ${part.type}`);
 }

@@ -1,10 +1,10 @@
 import { messageToWire } from "../../sdk/agent/messages.js";
 import type { NewTurn, Turn, TurnQuery } from "../../sdk/client/schemas/agents.js";
 import { AgentToolSourceMode } from "../../sdk/gen/gestalt/provider/v1/agent_pb.js";
-import type { Page } from "../../sdk/paging.js";
 import type { SchemaChecker } from "../broker/index.js";
 import type { Caller } from "../identity/caller.js";
 import type { TurnRef } from "../store/index.js";
+import type { Page } from "../store/paging.js";
 import { type AgentContext, type Opened, opened, openSession, openTurn } from "./context.js";
 import type { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
@@ -50,7 +50,9 @@ export class Turns {
   }
 
   get(caller: Caller, id: string): Promise<Turn> {
-    return this.#context.measure("get_turn", async () => loadTurn(await openTurn(this.#context, caller, id)));
+    return this.#context.measure("get_turn", async () =>
+      loadTurn(await openTurn(this.#context, caller, id)),
+    );
   }
 
   /** A session's turns, newest first. */
@@ -58,15 +60,27 @@ export class Turns {
     const context = this.#context;
     const summaryOnly = query.view === "summary";
     const shown = (turn: Turn): Turn =>
-      summaryOnly ? { ...turn, messages: [], outputText: undefined, structuredOutput: undefined, metadata: undefined } : turn;
+      summaryOnly
+        ? {
+            ...turn,
+            messages: [],
+            outputText: undefined,
+            structuredOutput: undefined,
+            metadata: undefined,
+          }
+        : turn;
     return context.measure("list_turns", async () => {
       const { name, client, subject, options } = await openSession(context, caller, sessionId);
       return listPage<TurnRef, Turn>(
         {
-          refs: (before, limit) => context.store.turns.list("by_session", [sessionId], before, limit),
+          refs: (before, limit) =>
+            context.store.turns.list("by_session", [sessionId], before, limit),
           async loadMany(refs) {
             const turnIds = refs.map((ref) => ref.objectId);
-            const { turns } = await client.listTurns({ sessionId, subject, turnIds, limit: refs.length, summaryOnly }, options);
+            const { turns } = await client.listTurns(
+              { sessionId, subject, turnIds, limit: refs.length, summaryOnly },
+              options,
+            );
             return turns.map((turn) => shown(turnFromWire(turn, name)));
           },
           loadOne: async (ref) => shown(await loadTurn(opened(context, caller, ref))),
@@ -110,5 +124,8 @@ export class Turns {
 }
 
 async function loadTurn({ ref, client, subject, options }: Opened<TurnRef>): Promise<Turn> {
-  return turnFromWire(await client.getTurn({ turnId: ref.objectId, subject }, options), ref.provider);
+  return turnFromWire(
+    await client.getTurn({ turnId: ref.objectId, subject }, options),
+    ref.provider,
+  );
 }

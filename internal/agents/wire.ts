@@ -142,7 +142,8 @@ function actorFromWire(actor: AgentActor | undefined): Session["createdBy"] {
 }
 
 function displayFromWire(display: AgentTurnDisplay): TurnEvent["display"] {
-  const json = (value: Value | undefined) => (value?.kind.case ? toJson(ValueSchema, value) : undefined);
+  const json = (value: Value | undefined) =>
+    value?.kind.case ? toJson(ValueSchema, value) : undefined;
   return {
     kind: display.kind || undefined,
     phase: display.phase || undefined,
@@ -159,4 +160,5 @@ function displayFromWire(display: AgentTurnDisplay): TurnEvent["display"] {
   };
 }
 
-const timeOf = (time: Timestamp | undefined): string => (time ? timestampDate(time) : new Date(0)).toISOString();
+const timeOf = (time: Timestamp | undefined): string =>
+  (time ? timestampDate(time) : new Date(0)).toISOString();

@@ -1,7 +1,13 @@
 import { GestaltError, httpStatusOf, toGestaltError } from "../../sdk/errors.js";
 import type { JsonObject } from "../../sdk/json.js";
 import type { Caller } from "../identity/caller.js";
-import { type CatalogOperation, type OperationResult, operationOf, type Plugin, type PluginRegistry } from "../plugins/index.js";
+import {
+  type CatalogOperation,
+  type OperationResult,
+  operationOf,
+  type Plugin,
+  type PluginRegistry,
+} from "../plugins/index.js";
 import type { Audit, Family, Telemetry } from "../telemetry/index.js";
 import type { Encoding, SchemaChecker } from "./schema-checker.js";
 
@@ -12,7 +18,10 @@ export interface Invocation {
   /** `json` unless given. */
   readonly encoding?: Encoding;
   /** A limit of the way in, beyond the caller's own rights. It throws to refuse the operation. */
-  readonly admit?: (operation: CatalogOperation) => void;
+  readonly admit?: ((operation: CatalogOperation) => void) | undefined;
+  /** Which of the caller's credentials to use. */
+  readonly connection?: string | undefined;
+  readonly instance?: string | undefined;
   readonly idempotencyKey?: string | undefined;
   readonly signal?: AbortSignal | undefined;
   /** Applies when it is sooner than the daemon's own limit. */
@@ -30,7 +39,12 @@ export class Broker {
   readonly #audit: Audit;
   readonly #metrics: Family;
 
-  constructor(plugins: PluginRegistry, schemas: SchemaChecker, telemetry: Telemetry, timeoutMs: number) {
+  constructor(
+    plugins: PluginRegistry,
+    schemas: SchemaChecker,
+    telemetry: Telemetry,
+    timeoutMs: number,
+  ) {
     this.#plugins = plugins;
     this.#schemas = schemas;
     this.#timeoutMs = timeoutMs;
@@ -64,9 +78,22 @@ export class Broker {
       operation = operationOf(plugin, invocation.operation);
       invocation.admit?.(operation);
       allowed = true;
+      if (invocation.connection || invocation.instance) {
+        throw new GestaltError(
+          "invalid_argument",
+          `plugin "${plugin.name}" has no connections or instances to choose from`,
+        );
+      }
       this.#schemas.check(operation.inputSchema, input, invocation.encoding ?? "json");
       const deadline = Math.min(Date.now() + this.#timeoutMs, invocation.deadline ?? Infinity);
-      const result = await plugin.execute({ caller, operation, input, idempotencyKey, signal, deadline });
+      const result = await plugin.execute({
+        caller,
+        operation,
+        input,
+        idempotencyKey,
+        signal,
+        deadline,
+      });
       status = result.status;
       if (status >= 400) failure = `status ${status}`;
       return result;
@@ -101,5 +128,8 @@ export class Broker {
 /** For a way in that must not change anything, such as a GET. */
 export function onlySafe(operation: CatalogOperation): void {
   if (operation.readOnly || operation.method === "GET") return;
-  throw new GestaltError("method_not_allowed", `"${operation.id}" is not read-only, so it must be called with POST`);
+  throw new GestaltError(
+    "method_not_allowed",
+    `"${operation.id}" is not read-only, so it must be called with POST`,
+  );
 }

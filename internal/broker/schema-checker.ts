@@ -36,7 +36,10 @@ export class SchemaChecker {
       this.#compiled[encoding].set(schema, validate);
       return validate;
     } catch (error) {
-      throw new GestaltError("provider_failed", `the input schema is not valid: ${messageOf(error)}`);
+      throw new GestaltError(
+        "provider_failed",
+        `the input schema is not valid: ${messageOf(error)}`,
+      );
     } finally {
       ajv.removeSchema(plain);
     }
@@ -70,7 +73,10 @@ function describe(errors: readonly ErrorObject[], encoding: Encoding): string {
   const [error] = errors;
   if (!error) return "the input does not fit its schema";
   const noun = encoding === "text" ? "parameter" : "field";
-  const path = error.instancePath.split("/").slice(1).map((part) => part.replaceAll("~1", "/").replaceAll("~0", "~"));
+  const path = error.instancePath
+    .split("/")
+    .slice(1)
+    .map((part) => part.replaceAll("~1", "/").replaceAll("~0", "~"));
   const name = (...more: string[]) => `${noun} ${JSON.stringify(fieldName([...path, ...more]))}`;
   const subject = path.length > 0 ? name() : "the input";
   switch (error.keyword) {
@@ -92,4 +98,10 @@ function describe(errors: readonly ErrorObject[], encoding: Encoding): string {
 }
 
 const fieldName = (path: readonly string[]) =>
-  path.reduce((name, part) => (/^\d+$/.test(part) && name ? `${name}[${part}]` : name ? `${name}.${part}` : part), "").slice(0, 200);
+  path
+    .reduce(
+      (name, part) =>
+        /^\d+$/.test(part) && name ? `${name}[${part}]` : name ? `${name}.${part}` : part,
+      "",
+    )
+    .slice(0, 200);

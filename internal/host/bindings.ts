@@ -17,7 +17,10 @@ type ChannelOf = (kind: ProviderKindName, name: string) => Channel;
 export function storageBindings(entry: ProviderEntry, channelOf: ChannelOf): Binding[] {
   const { indexeddb, cache } = entry;
   const caches = cache.map((name) => ({
-    variables: [hostServiceVariable("CACHE", name), ...(cache.length === 1 ? [hostServiceVariable("CACHE")] : [])],
+    variables: [
+      hostServiceVariable("CACHE", name),
+      ...(cache.length === 1 ? [hostServiceVariable("CACHE")] : []),
+    ],
     services: scopedCache(channelOf("cache", name), entry.name),
   }));
   if (!indexeddb) return caches;
@@ -26,7 +29,10 @@ export function storageBindings(entry: ProviderEntry, channelOf: ChannelOf): Bin
 }
 
 /** The providers that must have started before this one is configured. */
-export function dependenciesOf({ entry, requires }: PreparedProvider): [ProviderKindName, string][] {
+export function dependenciesOf({
+  entry,
+  requires,
+}: PreparedProvider): [ProviderKindName, string][] {
   const named = (kind: ProviderKindName, names: readonly string[]) =>
     names.map((name): [ProviderKindName, string] => [kind, name]);
   return [

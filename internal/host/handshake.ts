@@ -1,6 +1,9 @@
 import { hasCode } from "../../sdk/errors.js";
 import { ProviderKind, ProviderLifecycle } from "../../sdk/gen/gestalt/provider/v1/lifecycle_pb.js";
-import { IntegrationProvider, type ProviderMetadata } from "../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
+import {
+  IntegrationProvider,
+  type ProviderMetadata,
+} from "../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
 import { PROTOCOL_VERSION, PROVIDER_KINDS } from "../../sdk/provider/protocol.js";
 import { type CallOptions, type Channel, createClient } from "../../sdk/rpc/index.js";
 import type { ProviderEntry } from "../config/types.js";
@@ -12,7 +15,11 @@ export interface Greeting {
   readonly warnings: readonly string[];
 }
 
-export async function handshake(entry: ProviderEntry, channel: Channel, options: CallOptions): Promise<Greeting> {
+export async function handshake(
+  entry: ProviderEntry,
+  channel: Channel,
+  options: CallOptions,
+): Promise<Greeting> {
   const settings = { name: entry.name, config: entry.config, protocolVersion: PROTOCOL_VERSION };
   if (entry.kind === "plugin") {
     const plugin = createClient(IntegrationProvider, channel);
@@ -35,7 +42,10 @@ export async function handshake(entry: ProviderEntry, channel: Channel, options:
 }
 
 /** Why the provider says that it cannot serve, if it does. Plugins have no such call to answer. */
-export async function checkHealth(channel: Channel, options: CallOptions): Promise<string | undefined> {
+export async function checkHealth(
+  channel: Channel,
+  options: CallOptions,
+): Promise<string | undefined> {
   const health = await optional(createClient(ProviderLifecycle, channel).healthCheck({}, options));
   return health?.ready === false ? health.message || "it gave no reason" : undefined;
 }
@@ -62,6 +72,9 @@ async function introduction<T>({ kind }: ProviderEntry, call: Promise<T>): Promi
 /** Zero is a version that the provider left unsaid. */
 function checkVersions(min: number, max = min): void {
   if (min <= PROTOCOL_VERSION && (max === 0 || max >= PROTOCOL_VERSION)) return;
-  const theirs = min === max || !min || !max ? `version ${max || min}` : `versions ${min} to ${max}`;
-  throw new Error(`it speaks protocol ${theirs}, and this daemon speaks version ${PROTOCOL_VERSION}`);
+  const theirs =
+    min === max || !min || !max ? `version ${max || min}` : `versions ${min} to ${max}`;
+  throw new Error(
+    `it speaks protocol ${theirs}, and this daemon speaks version ${PROTOCOL_VERSION}`,
+  );
 }

@@ -39,7 +39,11 @@ export class Host {
   readonly #servers: RpcServer[] = [];
   #announceReady = () => {};
 
-  constructor({ config, providers }: Deployment, telemetry: Telemetry, environment: NodeJS.ProcessEnv) {
+  constructor(
+    { config, providers }: Deployment,
+    telemetry: Telemetry,
+    environment: NodeJS.ProcessEnv,
+  ) {
     const temp = Buffer.byteLength(tmpdir()) <= MAX_TEMP_PATH_BYTES ? tmpdir() : "/tmp";
     this.#directory = mkdtempSync(join(temp, "gestaltd-"));
     this.#reaper = new Reaper(this.#directory);
@@ -53,20 +57,33 @@ export class Host {
         limits: config.server.limits,
         telemetry,
         daemonReady,
-        dependencies: () => Promise.all(dependenciesOf(provider).map((key) => this.#find(...key).supervisor.firstStart)),
+        dependencies: () =>
+          Promise.all(
+            dependenciesOf(provider).map((key) => this.#find(...key).supervisor.firstStart),
+          ),
         launch: (onOutput) => {
           const variables = this.#variables.get(provider) ?? {};
-          return launcher.launch({ provider, directory: this.#directoryOf(at), variables, onOutput });
+          return launcher.launch({
+            provider,
+            directory: this.#directoryOf(at),
+            variables,
+            onOutput,
+          });
         },
       });
       const channel = new ProviderChannel(supervisor, telemetry);
       const greeting = () => supervisor.greeting;
-      return { supervisor, hosted: { provider, channel, greeting, trouble: () => supervisor.trouble } };
+      return {
+        supervisor,
+        hosted: { provider, channel, greeting, trouble: () => supervisor.trouble },
+      };
     });
   }
 
   ofKind(kind: ProviderKindName): HostedProvider[] {
-    return this.#all.map(({ hosted }) => hosted).filter(({ provider }) => provider.entry.kind === kind);
+    return this.#all
+      .map(({ hosted }) => hosted)
+      .filter(({ provider }) => provider.entry.kind === kind);
   }
 
   channelOf(kind: ProviderKindName, name: string): Channel {
@@ -83,7 +100,10 @@ export class Host {
         const { provider } = supervisor;
         const storage = storageBindings(provider.entry, (kind, name) => this.channelOf(kind, name));
         mkdirSync(this.#directoryOf(at), { mode: 0o700 });
-        this.#variables.set(provider, await this.#serve(at, [...storage, ...callbacks(provider.entry)]));
+        this.#variables.set(
+          provider,
+          await this.#serve(at, [...storage, ...callbacks(provider.entry)]),
+        );
         supervisor.start();
       }),
     );
@@ -99,21 +119,29 @@ export class Host {
     );
   }
 
-  /** Resolves when every provider has had its first start, and lets background work begin. */
+  /** Resolves when every provider has had its first start. */
   async allStarted(): Promise<void> {
     await Promise.all(this.#all.map(({ supervisor }) => supervisor.firstStart));
+  }
+
+  /** Tells the providers that the daemon is ready for their calls. */
+  beginBackgroundWork(): void {
     this.#announceReady();
   }
 
   /** Why the daemon cannot serve. A plugin that is down is no such reason. */
   troubles(): string[] {
-    return this.#essentials.flatMap(({ label, trouble }) => (trouble ? [`${label}: ${trouble}`] : []));
+    return this.#essentials.flatMap(({ label, trouble }) =>
+      trouble ? [`${label}: ${trouble}`] : [],
+    );
   }
 
   async stop(): Promise<void> {
     const supervisors = this.#all.map(({ supervisor }) => supervisor);
     for (const kind of STOP_FIRST) {
-      await Promise.all(supervisors.filter((one) => one.provider.entry.kind === kind).map((one) => one.stop()));
+      await Promise.all(
+        supervisors.filter((one) => one.provider.entry.kind === kind).map((one) => one.stop()),
+      );
     }
     await Promise.all(supervisors.map((one) => one.stop()));
     await Promise.all(this.#servers.map((server) => server.close()));
@@ -122,7 +150,9 @@ export class Host {
   }
 
   get #essentials(): Supervisor[] {
-    return this.#all.map(({ supervisor }) => supervisor).filter(({ provider }) => provider.entry.kind !== "plugin");
+    return this.#all
+      .map(({ supervisor }) => supervisor)
+      .filter(({ provider }) => provider.entry.kind !== "plugin");
   }
 
   #directoryOf(at: number): string {
@@ -139,7 +169,9 @@ export class Host {
   }
 
   #find(kind: ProviderKindName, name: string) {
-    const found = this.#all.find(({ hosted: { provider } }) => provider.entry.kind === kind && provider.entry.name === name);
+    const found = this.#all.find(
+      ({ hosted: { provider } }) => provider.entry.kind === kind && provider.entry.name === name,
+    );
     if (found) return found;
     throw new GestaltError("not_configured", `there is no ${kind} provider "${name}"`);
   }

@@ -12,7 +12,16 @@ import { forEachLine } from "./lines.js";
 import type { Reaper } from "./reaper.js";
 
 /** All that a provider sees of the daemon's environment. */
-const INHERITED = ["PATH", "LANG", "LC_ALL", "TZ", "SSL_CERT_FILE", "SSL_CERT_DIR", "NODE_EXTRA_CA_CERTS", "GESTALT_RPC_MULTIPLEX"];
+const INHERITED = [
+  "PATH",
+  "LANG",
+  "LC_ALL",
+  "TZ",
+  "SSL_CERT_FILE",
+  "SSL_CERT_DIR",
+  "NODE_EXTRA_CA_CERTS",
+  "GESTALT_RPC_MULTIPLEX",
+];
 const SOURCE_RUNNER = join(PACKAGE_ROOT, "dist/sdk/provider/run-source.js");
 const DIAL_INTERVAL_MS = 10;
 /** A grandchild outside the process group may hold the output pipes open. */
@@ -97,7 +106,9 @@ function commandLine(program: Program): [string, ...string[]] {
 function endOf(child: ChildProcess): Promise<string> {
   return new Promise((resolve) => {
     child.on("error", (error) => resolve(`could not be run (${error.message})`));
-    child.once("exit", (code, signal) => resolve(signal ? `was killed by ${signal}` : `exited with code ${code}`));
+    child.once("exit", (code, signal) =>
+      resolve(signal ? `was killed by ${signal}` : `exited with code ${code}`),
+    );
   });
 }
 

@@ -108,7 +108,10 @@ export class ProviderChannel implements Channel {
         description: `Calls to ${kind} providers`,
         ...FAMILIES[kind],
       });
-      const series = family.series(name, descriptor.name.replace(/(?<=[a-z])(?=[A-Z])/g, "_").toLowerCase());
+      const series = family.series(
+        name,
+        descriptor.name.replace(/(?<=[a-z])(?=[A-Z])/g, "_").toLowerCase(),
+      );
       recorder = (startedAt, failed) => series.record(performance.now() - startedAt, failed);
       this.#recorders.set(path, recorder);
     }

@@ -92,7 +92,8 @@ export class Supervisor {
       const { cause, servedMs } = await this.#runOnce();
       if (signal.aborted) return;
       this.trouble = mask(`${servedMs === undefined ? "failed to start" : "stopped"}: ${cause}`);
-      const output = this.#output.length > 0 ? `; its last output:\n${this.#output.join("\n")}` : "";
+      const output =
+        this.#output.length > 0 ? `; its last output:\n${this.#output.join("\n")}` : "";
       const error = new GestaltError("unavailable", `${this.label} ${this.trouble}${output}`);
       this.trouble = `it ${this.trouble}`;
       this.#settleFirstStart(error);
@@ -141,7 +142,9 @@ export class Supervisor {
     const { startupTimeoutMs } = this.#options.limits;
     const target = await within(startupTimeoutMs, process.listening(signal));
     if (target) return createChannel(target);
-    throw new Error(`it did not listen on its socket within ${startupTimeoutMs / 1000}s (server.limits.startupTimeout)`);
+    throw new Error(
+      `it did not listen on its socket within ${startupTimeoutMs / 1000}s (server.limits.startupTimeout)`,
+    );
   }
 
   async #greet(channel: Channel, { pid }: Process, signal: AbortSignal): Promise<void> {
@@ -150,8 +153,12 @@ export class Supervisor {
     const deadline = Date.now() + limits.startupTimeoutMs;
     const greeting = await handshake(this.provider.entry, channel, { signal, deadline });
     signal.throwIfAborted();
-    for (const warning of greeting.warnings) telemetry.log.warn(this.#fields, telemetry.mask(warning));
-    telemetry.log[this.greeting ? "info" : "debug"]({ ...this.#fields, pid }, `${this.label} is up`);
+    for (const warning of greeting.warnings)
+      telemetry.log.warn(this.#fields, telemetry.mask(warning));
+    telemetry.log[this.greeting ? "info" : "debug"](
+      { ...this.#fields, pid },
+      `${this.label} is up`,
+    );
     this.greeting = greeting;
     this.connection = channel;
     this.trouble = undefined;
@@ -164,7 +171,10 @@ export class Supervisor {
     const { limits, telemetry, daemonReady } = this.#options;
     if (this.provider.entry.kind !== "plugin") {
       await daemonReady;
-      await beginBackgroundWork(channel, { signal, deadline: Date.now() + limits.startupTimeoutMs });
+      await beginBackgroundWork(channel, {
+        signal,
+        deadline: Date.now() + limits.startupTimeoutMs,
+      });
     }
     for (let missed = 0; missed < MISSED_CHECKS || this.#stopping.signal.aborted; ) {
       await sleep(limits.healthCheckIntervalMs, undefined, { signal });

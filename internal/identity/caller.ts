@@ -7,4 +7,9 @@ export interface Caller extends Provenance {
 }
 
 /** The one user of a daemon that has no login. Stored records carry this id. */
-export const LOCAL_USER: Subject = { id: "user:local", kind: "user", displayName: "Local user", authSource: "none" };
+export const LOCAL_USER: Subject = {
+  id: "user:local",
+  kind: "user",
+  displayName: "Local user",
+  authSource: "none",
+};

@@ -9,13 +9,17 @@ export type Keys = (purpose: string) => Promise<Buffer>;
 
 export function deriveKeys(encryptionKey: string): Keys {
   const root = rootKey(encryptionKey);
-  return async (purpose) => Buffer.from(hkdfSync("sha256", await root, "", `gestaltd ${purpose}`, KEY_BYTES));
+  return async (purpose) =>
+    Buffer.from(hkdfSync("sha256", await root, "", `gestaltd ${purpose}`, KEY_BYTES));
 }
 
 function rootKey(encryptionKey: string): Promise<Buffer> {
-  if (/^[0-9a-f]{64}$/i.test(encryptionKey)) return Promise.resolve(Buffer.from(encryptionKey, "hex"));
+  if (/^[0-9a-f]{64}$/i.test(encryptionKey))
+    return Promise.resolve(Buffer.from(encryptionKey, "hex"));
   // The salt is fixed, since replicas and restores must reach the same key from the config alone.
   return new Promise((resolve, reject) => {
-    scrypt(encryptionKey, "gestaltd root key", KEY_BYTES, SCRYPT, (error, key) => (error ? reject(error) : resolve(key)));
+    scrypt(encryptionKey, "gestaltd root key", KEY_BYTES, SCRYPT, (error, key) =>
+      error ? reject(error) : resolve(key),
+    );
   });
 }

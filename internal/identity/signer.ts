@@ -22,6 +22,8 @@ export class Signer<Claims> {
   }
 
   async #seal(payload: string): Promise<string> {
-    return `${payload}.${createHmac("sha256", await this.#key).update(payload).digest("base64url")}`;
+    return `${payload}.${createHmac("sha256", await this.#key)
+      .update(payload)
+      .digest("base64url")}`;
   }
 }

@@ -18,7 +18,10 @@ export class PluginRegistry {
   get(name: string): Plugin {
     const plugin = this.#plugins.get(name);
     if (plugin) return plugin;
-    throw new GestaltError("not_found", `there is no plugin ${quoted(name)}${choices(this.#plugins.keys())}`);
+    throw new GestaltError(
+      "not_found",
+      `there is no plugin ${quoted(name)}${choices(this.#plugins.keys())}`,
+    );
   }
 }
 
@@ -37,7 +40,10 @@ export function operationOf(plugin: Plugin, id: string): CatalogOperation {
   const operation = catalog.get(id);
   if (operation) return operation;
   const known = choices(visibleOperations(catalog).map((operation) => operation.id));
-  throw new GestaltError("not_found", `plugin "${plugin.name}" has no operation ${quoted(id)}${known}`);
+  throw new GestaltError(
+    "not_found",
+    `plugin "${plugin.name}" has no operation ${quoted(id)}${known}`,
+  );
 }
 
 const quoted = (name: string) => JSON.stringify(name.slice(0, 200));

@@ -42,7 +42,10 @@ export class Refs<Kind extends Ref> {
       indexes: [
         { name: "by_object", keyPath: ["objectId"], unique: true },
         { name: "by_key", keyPath: ["key"], unique: true },
-        ...Object.entries(this.#lists).map(([name, fields]) => ({ name, keyPath: [...fields, "id"] })),
+        ...Object.entries(this.#lists).map(([name, fields]) => ({
+          name,
+          keyPath: [...fields, "id"],
+        })),
       ],
     });
   }
@@ -73,9 +76,20 @@ export class Refs<Kind extends Ref> {
   }
 
   /** The refs of one list that are older than the ref `before`, newest first. */
-  async list(index: string, values: PageQuery["values"], before: string | undefined, limit: number) {
+  async list(
+    index: string,
+    values: PageQuery["values"],
+    before: string | undefined,
+    limit: number,
+  ) {
     const range = before === undefined ? undefined : { upper: before, upperOpen: true };
-    const { records, next } = await this.#store.page({ index, values, range, reverse: true, limit });
+    const { records, next } = await this.#store.page({
+      index,
+      values,
+      range,
+      reverse: true,
+      limit,
+    });
     return { refs: records, more: next !== undefined };
   }
 }

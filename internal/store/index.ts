@@ -16,7 +16,10 @@ export class Store {
 
   constructor(db: IndexedDB) {
     this.#db = db;
-    this.sessions = new Refs(db, "agent_sessions", { by_owner: ["owner"], by_state: ["owner", "state"] });
+    this.sessions = new Refs(db, "agent_sessions", {
+      by_owner: ["owner"],
+      by_state: ["owner", "state"],
+    });
     this.turns = new Refs(db, "agent_turns", { by_session: ["sessionId"] });
   }
 

@@ -34,7 +34,9 @@ export class LogOutput {
   async #drain(): Promise<void> {
     do {
       await new Promise((resolve) => setTimeout(resolve, GATHER_MS));
-      let bytes = Buffer.from(this.#buffered + (this.#dropped > 0 ? this.#lossNotice(this.#dropped) : ""));
+      let bytes = Buffer.from(
+        this.#buffered + (this.#dropped > 0 ? this.#lossNotice(this.#dropped) : ""),
+      );
       this.#buffered = "";
       this.#dropped = 0;
       while (bytes.length > 0) bytes = bytes.subarray(await this.#writeSome(bytes));

@@ -9,5 +9,6 @@ export function createMask(secrets: readonly string[]): Mask {
     .flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), ...secret.split(/\r?\n/)])
     .filter((spelling) => spelling.length >= MIN_SECRET_LENGTH);
   const longestFirst = [...new Set(spellings)].sort((a, b) => b.length - a.length);
-  return (text) => longestFirst.reduce((masked, secret) => masked.replaceAll(secret, "[redacted]"), text);
+  return (text) =>
+    longestFirst.reduce((masked, secret) => masked.replaceAll(secret, "[redacted]"), text);
 }

@@ -2,7 +2,10 @@ import type { HrTime } from "@opentelemetry/api";
 import type { MetricData } from "@opentelemetry/sdk-metrics";
 
 /** In seconds. OpenTelemetry's advice for HTTP, with finer steps for calls that stay on the host. */
-const BOUNDARIES = [0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10, 30, 60];
+const BOUNDARIES = [
+  0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10,
+  30, 60,
+];
 const MAX_SERIES = 2000;
 const OVERFLOW = { "otel.metric.overflow": "true" };
 
@@ -67,7 +70,9 @@ export class Family {
 
   #add(key: string, values: string[]): Series {
     const full = this.all.size >= MAX_SERIES;
-    const entries = this.spec.attributes.map((name, at) => [name, values[at]]).filter(([, value]) => value);
+    const entries = this.spec.attributes
+      .map((name, at) => [name, values[at]])
+      .filter(([, value]) => value);
     const slot = full ? "\0overflow" : key;
     const series = this.all.get(slot) ?? new Series(full ? OVERFLOW : Object.fromEntries(entries));
     this.all.set(slot, series);
@@ -96,16 +101,34 @@ export class Metrics {
     const aggregationTemporality = AggregationTemporality.CUMULATIVE;
     return [...this.#families.values()].flatMap(({ spec, all }): MetricData[] => {
       const points = <T>(read: (series: Series) => T) =>
-        [...all.values()].map((series) => ({ ...times, attributes: series.attributes, value: read(series) }));
-      const counter = (suffix: string, what: string, read: (series: Series) => number): MetricData => ({
-        descriptor: { name: `${spec.name}.${suffix}`, description: `${spec.description}: ${what}.`, unit: "", valueType: ValueType.INT },
+        [...all.values()].map((series) => ({
+          ...times,
+          attributes: series.attributes,
+          value: read(series),
+        }));
+      const counter = (
+        suffix: string,
+        what: string,
+        read: (series: Series) => number,
+      ): MetricData => ({
+        descriptor: {
+          name: `${spec.name}.${suffix}`,
+          description: `${spec.description}: ${what}.`,
+          unit: "",
+          valueType: ValueType.INT,
+        },
         aggregationTemporality,
         dataPointType: DataPointType.SUM,
         isMonotonic: true,
         dataPoints: points(read),
       });
       const duration: MetricData = {
-        descriptor: { name: `${spec.name}.duration`, description: `${spec.description}: how long.`, unit: "s", valueType: ValueType.DOUBLE },
+        descriptor: {
+          name: `${spec.name}.duration`,
+          description: `${spec.description}: how long.`,
+          unit: "s",
+          valueType: ValueType.DOUBLE,
+        },
         aggregationTemporality,
         dataPointType: DataPointType.HISTOGRAM,
         dataPoints: points(({ buckets, count, seconds }) => ({
@@ -125,4 +148,7 @@ export class Metrics {
   }
 }
 
-const hrTime = (milliseconds: number): HrTime => [Math.floor(milliseconds / 1000), (milliseconds % 1000) * 1e6];
+const hrTime = (milliseconds: number): HrTime => [
+  Math.floor(milliseconds / 1000),
+  (milliseconds % 1000) * 1e6,
+];

@@ -9,7 +9,11 @@ export async function prometheusText(metrics: Metrics, config: TelemetryConfig):
   // Prometheus wants the unit in the name, and the serializer does not put it there.
   const named = (await metrics.collect()).map((metric) => {
     const { name, unit } = metric.descriptor;
-    const descriptor = { ...metric.descriptor, name: unit === "s" ? `${name}.seconds` : name, unit: "" };
+    const descriptor = {
+      ...metric.descriptor,
+      name: unit === "s" ? `${name}.seconds` : name,
+      unit: "",
+    };
     return { ...metric, descriptor };
   });
   const withoutScopeLabels = new PrometheusSerializer(undefined, false, undefined, false, true);

@@ -36,20 +36,34 @@ export class Grants {
     this.#signer = new Signer(keys("tool grant"));
   }
 
-  issue({ subject, requestId, depth }: Caller, { id, provider, sessionId }: TurnRef, scope: ToolScope): Promise<string> {
+  issue(
+    { subject, requestId, depth }: Caller,
+    { id, provider, sessionId }: TurnRef,
+    scope: ToolScope,
+  ): Promise<string> {
     const refs = scope.refs.map(({ title: _title, description: _description, ...ref }) => ref);
-    return this.#signer.sign({ subject, requestId, depth, provider, sessionId, turnRef: id, scope: { ...scope, refs } });
+    return this.#signer.sign({
+      subject,
+      requestId,
+      depth,
+      provider,
+      sessionId,
+      turnRef: id,
+      scope: { ...scope, refs },
+    });
   }
 
   /** The caller and scope behind a grant that `provider` presents. */
   async redeem(provider: string, presented: Presented, traceparent: string | undefined) {
     const claims = await this.#signer.verify(presented.toolGrant);
     if (!claims) throw refused("is not valid");
-    if (claims.provider !== provider || claims.sessionId !== presented.sessionId) throw refused("is for another session");
+    if (claims.provider !== provider || claims.sessionId !== presented.sessionId)
+      throw refused("is for another session");
     const { subject, requestId, depth, scope } = claims;
     const caller: Caller = { subject, requestId, depth, source: "agent", traceparent };
     // A provider may begin a turn before it has answered the request that makes it.
-    if (!this.#creator.isUnderWay(claims.turnRef)) await this.#checkRunning(caller, claims.turnRef, presented.turnId);
+    if (!this.#creator.isUnderWay(claims.turnRef))
+      await this.#checkRunning(caller, claims.turnRef, presented.turnId);
     return { caller, scope };
   }
 

@@ -23,14 +23,19 @@ export function scopeOf({ toolRefs = [], toolSource }: NewTurn): ToolScope {
   const refs = toolRefs.map(({ pluginName, plugin = pluginName, ...rest }, at) => {
     const field = `field "toolRefs[${at}].plugin"`;
     if (plugin === undefined) throw new GestaltError("invalid_argument", `${field} is required`);
-    if ((pluginName ?? plugin) !== plugin) throw new GestaltError("invalid_argument", `${field} differs from pluginName`);
+    if ((pluginName ?? plugin) !== plugin)
+      throw new GestaltError("invalid_argument", `${field} differs from pluginName`);
     return { plugin, ...rest };
   });
   return { explicit: toolSource === "explicit", refs };
 }
 
 /** The ref that attaches an operation. One that names it wins over one for its whole plugin. */
-export function refFor({ refs }: ToolScope, plugin: string, { id, visible }: CatalogOperation): ScopeRef | undefined {
+export function refFor(
+  { refs }: ToolScope,
+  plugin: string,
+  { id, visible }: Pick<CatalogOperation, "id" | "visible">,
+): ScopeRef | undefined {
   return (
     refs.find((ref) => ref.plugin === plugin && ref.operation === id) ??
     refs.find((ref) => ref.plugin === plugin && ref.operation === undefined && visible)
@@ -40,4 +45,13 @@ export function refFor({ refs }: ToolScope, plugin: string, { id, visible }: Cat
 export function inScope(scope: ToolScope, plugin: string, operation: CatalogOperation): boolean {
   if (!scope.explicit && operation.readOnly && operation.visible) return true;
   return refFor(scope, plugin, operation) !== undefined;
+}
+
+/** The credential that the caller chose for an operation, if any. */
+export function credentialFor(
+  scope: ToolScope,
+  plugin: string,
+  id: string,
+): Pick<ScopeRef, "connection" | "instance"> {
+  return refFor(scope, plugin, { id, visible: true }) ?? {};
 }

@@ -20,10 +20,16 @@ export class ToolIndex {
 
   constructor(plugins: readonly Plugin[]) {
     const all = plugins.flatMap((plugin) =>
-      [...(plugin.catalog()?.values() ?? [])].map((operation) => ({ id: `${plugin.name}.${operation.id}`, plugin: plugin.name, operation })),
+      [...(plugin.catalog()?.values() ?? [])].map((operation) => ({
+        id: `${plugin.name}.${operation.id}`,
+        plugin: plugin.name,
+        operation,
+      })),
     );
     const names = toolNames(all.map(({ id }) => id));
-    this.tools = new Map(all.map((tool) => [tool.id, { ...tool, name: names.get(tool.id) ?? tool.id }]));
+    this.tools = new Map(
+      all.map((tool) => [tool.id, { ...tool, name: names.get(tool.id) ?? tool.id }]),
+    );
   }
 
   /** Best first. A tool's exact id or name wins, and an empty query matches everything. */
@@ -38,7 +44,10 @@ export class ToolIndex {
     });
     const exact = all.find(({ id, name }) => id === text || name === text);
     if (!exact) return ranked;
-    return [{ tool: exact, score: (ranked[0]?.score ?? 0) + 1 }, ...ranked.filter(({ tool }) => tool !== exact)];
+    return [
+      { tool: exact, score: (ranked[0]?.score ?? 0) + 1 },
+      ...ranked.filter(({ tool }) => tool !== exact),
+    ];
   }
 }
 

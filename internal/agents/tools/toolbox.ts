@@ -42,25 +42,37 @@ export class Toolbox {
   /** All the tools of a new turn; or, when they are too many, those that the caller attached. */
   offered(scope: ToolScope) {
     const startedAt = performance.now();
-    const all = [...this.#index.tools.values()].filter(({ plugin, operation }) => inScope(scope, plugin, operation));
+    const all = [...this.#index.tools.values()].filter(({ plugin, operation }) =>
+      inScope(scope, plugin, operation),
+    );
     const attached = all.filter(({ plugin, operation }) => refFor(scope, plugin, operation));
-    const named = attached.filter(({ plugin, operation }) => refFor(scope, plugin, operation)?.operation);
+    const named = attached.filter(
+      ({ plugin, operation }) => refFor(scope, plugin, operation)?.operation,
+    );
     const listed = [all, attached, named].find((tools) => tools.length <= MAX_LISTED) ?? [];
     const tools = listed.map((tool) => resolved(scope, tool));
     this.#metrics.series(sourceOf(scope)).record(performance.now() - startedAt, false);
     return { tools, moreTools: listed.length < all.length };
   }
 
-  search(scope: ToolScope, { query, maxResults, candidateLimit, loadRefs }: SearchAgentToolsRequest) {
+  search(
+    scope: ToolScope,
+    { query, maxResults, candidateLimit, loadRefs }: SearchAgentToolsRequest,
+  ) {
     return this.#metrics.measure([sourceOf(scope)], async () => {
       const index = this.#index;
       const allowed = ({ plugin, operation }: IndexedTool) => inScope(scope, plugin, operation);
-      const loaded = loadRefs.flatMap((ref) => index.tools.get(`${ref.plugin}.${ref.operation}`) ?? []).filter(allowed);
+      const loaded = loadRefs
+        .flatMap((ref) => index.tools.get(`${ref.plugin}.${ref.operation}`) ?? [])
+        .filter(allowed);
       const matches = query || loadRefs.length === 0 ? await index.search(query) : [];
       const found = matches.filter(({ tool }) => allowed(tool) && !loaded.includes(tool));
       const count = Math.min(maxResults > 0 ? maxResults : DEFAULT_RESULTS, MAX_LISTED);
       const end = count + Math.min(Math.max(candidateLimit, 0), MAX_CANDIDATES);
-      const tools = [...loaded.slice(0, MAX_LISTED), ...found.slice(0, count).map(({ tool }) => tool)];
+      const tools = [
+        ...loaded.slice(0, MAX_LISTED),
+        ...found.slice(0, count).map(({ tool }) => tool),
+      ];
       return {
         tools: tools.map((tool) => resolved(scope, tool)),
         candidates: found.slice(count, end).map(({ tool, score }) => {

@@ -18,7 +18,8 @@ export function catalogFromWire(catalog: WireCatalog | undefined): Catalog {
 }
 
 function fromWire(operation: WireOperation): CatalogOperation {
-  const { readOnlyHint, idempotentHint, destructiveHint, openWorldHint } = operation.annotations ?? {};
+  const { readOnlyHint, idempotentHint, destructiveHint, openWorldHint } =
+    operation.annotations ?? {};
   const declared = operation.parameters.map(parameterFromWire);
   const inputSchema = schemaFromText(operation.inputSchema) ?? schemaOf(declared);
   const method = operation.method.toUpperCase() || "POST";
@@ -29,7 +30,12 @@ function fromWire(operation: WireOperation): CatalogOperation {
     description: operation.description || undefined,
     inputSchema,
     outputSchema: schemaFromText(operation.outputSchema),
-    annotations: operation.annotations && { readOnlyHint, idempotentHint, destructiveHint, openWorldHint },
+    annotations: operation.annotations && {
+      readOnlyHint,
+      idempotentHint,
+      destructiveHint,
+      openWorldHint,
+    },
     parameters: declared.length > 0 ? declared : parametersOf(inputSchema),
     readOnly: operation.readOnly || (readOnlyHint ?? (method === "GET" && !destructiveHint)),
     tags: operation.tags.length > 0 ? operation.tags : undefined,

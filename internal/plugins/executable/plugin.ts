@@ -1,5 +1,8 @@
 import { GestaltError, hasCode, toGestaltError } from "../../../sdk/errors.js";
-import { IntegrationProvider, type ProviderMetadata } from "../../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
+import {
+  IntegrationProvider,
+  type ProviderMetadata,
+} from "../../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
 import { type Client, createClient } from "../../../sdk/rpc/index.js";
 import { type HostedProvider, ProviderDownError } from "../../host/index.js";
 import type { Catalog, Execution, OperationResult, Plugin, PluginInfo } from "../plugin.js";
@@ -50,12 +53,20 @@ export class ExecutablePlugin implements Plugin {
       context: { subject: caller.subject },
     };
     try {
-      const result = await this.#client.execute(request, { signal, deadline, traceparent: caller.traceparent });
+      const result = await this.#client.execute(request, {
+        signal,
+        deadline,
+        traceparent: caller.traceparent,
+      });
       const status = result.status || 200;
       if (status >= 200 && status <= 599) return { status, body: result.body };
-      throw new GestaltError("provider_failed", `plugin "${this.name}" gave ${status}, which is no final HTTP status`);
+      throw new GestaltError(
+        "provider_failed",
+        `plugin "${this.name}" gave ${status}, which is no final HTTP status`,
+      );
     } catch (error) {
-      const cutOff = hasCode(error, "unavailable", "deadline_exceeded") && !(error instanceof ProviderDownError);
+      const cutOff =
+        hasCode(error, "unavailable", "deadline_exceeded") && !(error instanceof ProviderDownError);
       if (!cutOff || operation.readOnly) throw error;
       const { code, message } = toGestaltError(error);
       throw new GestaltError(code, `${message}; the outcome of ${operation.id} is unknown`);

@@ -208,6 +208,8 @@ export const resolution = object(
   "resolution",
 );
 
+export const transcriptQuery = object({ format: oneOf("json", "markdown") });
+
 export const transcript = object(
   {
     session,

@@ -1,0 +1,30 @@
+import type { Config } from "../../internal/config/index.js";
+
+/** Where `gestalt` looks when it is told nothing. */
+const USUAL_URL = /^http:\/\/(127\.0\.0\.1|localhost):8080$/;
+
+/** What a person sees once the daemon serves: where it is, and what to try. */
+export function banner(url: string, { files, providers }: Config, wroteConfig: boolean): string {
+  const has = (kind: string, name?: string) =>
+    providers.some((entry) => entry.kind === kind && (name ?? entry.name) === entry.name);
+  const message = has("plugin", "notes") ? 'call notes.echo {"text":"hello"}' : "hello";
+  const commands = [
+    ...(USUAL_URL.test(url) ? [] : [`export GESTALT_URL=${url}`]),
+    "npx gestalt plugin list",
+    ...(has("agent")
+      ? [
+          "npx gestalt agent sessions create",
+          `npx gestalt agent turns create SESSION --message '${message}' --wait`,
+        ]
+      : []),
+  ];
+  return [
+    "",
+    `gestaltd is ready at ${url}`,
+    `${wroteConfig ? "Wrote a new config to" : "Config:"} ${files.join(" + ")}`,
+    "",
+    "In another terminal, try:",
+    ...commands.map((command) => `  ${command}`),
+    "",
+  ].join("\n");
+}

@@ -1,0 +1,94 @@
+import { within } from "../../sdk/async/within.js";
+import { hostServiceVariable } from "../../sdk/provider/protocol.js";
+import { createAgents } from "../agents/index.js";
+import type { Deployment } from "../artifacts/index.js";
+import { Broker, SchemaChecker } from "../broker/index.js";
+import type { ProviderEntry } from "../config/types.js";
+import { type Binding, Host, scopedIndexedDBClient } from "../host/index.js";
+import type { HttpDependencies, HttpServer } from "../http/server.js";
+import { deriveKeys } from "../identity/keys.js";
+import { ExecutablePlugin, PluginRegistry } from "../plugins/index.js";
+import { DAEMON_DB, Store } from "../store/index.js";
+import type { Telemetry } from "../telemetry/index.js";
+
+/** How long a plugin that is slow to start may keep the daemon from serving the others. */
+const PLUGIN_GRACE_MS = 10_000;
+
+/** Everything that a config describes, built, started and stopped as one. */
+export class Daemon {
+  readonly #host: Host;
+  readonly #store: Store;
+  readonly #services: HttpDependencies;
+  #phase: "starting" | "serving" | "stopping" = "starting";
+  #announceStart = () => {};
+  #listening: Promise<HttpServer> | undefined;
+
+  constructor(deployment: Deployment, telemetry: Telemetry, environment: NodeJS.ProcessEnv) {
+    const config = deployment.config.server;
+    const host = new Host(deployment, telemetry, environment);
+    const store = new Store(
+      scopedIndexedDBClient(host.channelOf("indexeddb", config.indexeddb), DAEMON_DB),
+    );
+    const keys = deriveKeys(config.encryptionKey);
+    const schemas = new SchemaChecker();
+    const plugins = new PluginRegistry();
+    const broker = new Broker(plugins, schemas, telemetry, config.limits.operationTimeoutMs);
+    const agents = createAgents({
+      hosted: host.ofKind("agent"),
+      store,
+      plugins,
+      broker,
+      schemas,
+      keys,
+      telemetry,
+    });
+    for (const hosted of host.ofKind("plugin")) plugins.add(new ExecutablePlugin(hosted));
+    const started = new Promise<void>((resolve) => {
+      this.#announceStart = resolve;
+    });
+    const troubles = () =>
+      this.#phase === "serving" ? host.troubles() : [`the daemon is ${this.#phase}`];
+    this.#host = host;
+    this.#store = store;
+    this.#services = { config, telemetry, schemas, plugins, broker, agents, started, troubles };
+  }
+
+  /** Resolves to the port once the daemon serves. After a failure, `stop` cleans up. */
+  async start(): Promise<number> {
+    this.#listening = this.#launch();
+    const { port } = await this.#listening;
+    await this.#host.essentialsStarted();
+    await this.#store.prepare();
+    await within(PLUGIN_GRACE_MS, this.#host.allStarted());
+    this.#host.beginBackgroundWork();
+    if (this.#phase === "starting") this.#phase = "serving";
+    this.#announceStart();
+    return port;
+  }
+
+  async stop(): Promise<void> {
+    const drainMs = this.#phase === "serving" ? this.#services.config.limits.drainTimeoutMs : 0;
+    this.#phase = "stopping";
+    const http = await this.#listening?.catch(() => undefined);
+    await http?.close(drainMs);
+    await this.#host.stop();
+  }
+
+  /** The providers start first, so that they load while the HTTP server does. */
+  async #launch(): Promise<HttpServer> {
+    await this.#host.launch((entry) => this.#callbacks(entry));
+    const { serveHttp } = await import("../http/server.js");
+    return serveHttp(this.#services);
+  }
+
+  /** The daemon's services that a provider may call. */
+  #callbacks({ kind, name }: ProviderEntry): Binding[] {
+    if (kind !== "agent") return [];
+    return [
+      {
+        variables: [hostServiceVariable("AGENT_HOST")],
+        services: [this.#services.agents.hostService(name)],
+      },
+    ];
+  }
+}

@@ -1,0 +1,126 @@
+import { problem } from "../../sdk/client/schemas/problem.js";
+import { isJsonObject, type JsonValue } from "../../sdk/json.js";
+import { VERSION } from "../config/version.js";
+import { type CatalogOperation, type Plugin, visibleOperations } from "../plugins/index.js";
+import { IDEMPOTENCY_HEADER } from "./caller.js";
+import { PROBLEM_TYPE } from "./problems.js";
+import { API_PREFIX, json, type RouteSpec } from "./route.js";
+import { invocationPath } from "./routes/plugins.js";
+
+type Described = Omit<RouteSpec, "query" | "body"> & {
+  readonly query?: object | undefined;
+  readonly body?: object | undefined;
+  readonly description?: string | undefined;
+};
+
+/** An OpenAPI 3.1 document of the fixed routes and of every plugin operation. */
+export function openApiDocument(routes: readonly RouteSpec[], plugins: readonly Plugin[]): object {
+  const schemas: Record<string, JsonValue> = {};
+  const operations = plugins.flatMap((plugin) =>
+    visibleOperations(plugin.catalog()).flatMap((operation) =>
+      pluginRoutes(plugin.name, operation, schemas),
+    ),
+  );
+  const paths: Record<string, object> = {};
+  for (const route of [...routes, ...operations]) {
+    const path = API_PREFIX + route.path;
+    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationObject(route) };
+  }
+  const failure = {
+    description: "The request failed.",
+    content: { [PROBLEM_TYPE]: { schema: problem } },
+  };
+  return {
+    openapi: "3.1.0",
+    info: { title: "Gestalt", version: VERSION },
+    paths,
+    components: { schemas, responses: { Problem: failure } },
+  };
+}
+
+function pluginRoutes(
+  plugin: string,
+  operation: CatalogOperation,
+  schemas: Record<string, JsonValue>,
+): Described[] {
+  const id = `${plugin}.${operation.id}`;
+  /** A schema's references start from its own root, so one that has any moves to `components`. */
+  const placed = (schema: object): object => {
+    const text = JSON.stringify(schema);
+    if (!text.includes('"$ref":"#')) return schema;
+    const name = `Schema${Object.keys(schemas).length + 1}`;
+    const moved = JSON.parse(text.replaceAll('"$ref":"#', `"$ref":"#/components/schemas/${name}`));
+    schemas[name] = moved;
+    return moved;
+  };
+  const input = placed(operation.inputSchema);
+  const shared = {
+    path: invocationPath(plugin, operation.id),
+    summary: operation.title ?? id,
+    description: operation.description,
+    replies: json(placed(operation.outputSchema ?? {})),
+  };
+  const post: Described = {
+    ...shared,
+    method: "POST",
+    id,
+    body: input,
+    headers: IDEMPOTENCY_HEADER,
+  };
+  const safe = operation.readOnly || operation.method === "GET";
+  return safe ? [post, { ...shared, method: "GET", id: `${id}:get`, query: input }] : [post];
+}
+
+function operationObject({
+  path,
+  id,
+  summary,
+  description,
+  query,
+  body,
+  headers = {},
+  status = 200,
+  replies,
+}: Described) {
+  const text = { type: "string" };
+  const content = (byType: RouteSpec["replies"]) =>
+    Object.fromEntries(Object.entries(byType).map(([type, schema]) => [type, { schema }]));
+  return {
+    operationId: id,
+    summary,
+    description,
+    tags: [path.split("/")[1]],
+    parameters: [
+      ...[...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
+        name,
+        in: "path",
+        required: true,
+        schema: text,
+      })),
+      ...fieldsOf(query).map((field) => ({ ...field, in: "query" })),
+      ...Object.entries(headers).map(([name, meaning]) => ({
+        name,
+        in: "header",
+        description: meaning,
+        schema: text,
+      })),
+    ],
+    requestBody: body && {
+      required: fieldsOf(body).some((field) => field.required),
+      content: content(json(body)),
+    },
+    responses: {
+      [status]: { description: summary, content: content(replies) },
+      default: { $ref: "#/components/responses/Problem" },
+    },
+  };
+}
+
+function fieldsOf(schema: object | undefined) {
+  const { properties, required } = isJsonObject(schema) ? schema : {};
+  return Object.entries(isJsonObject(properties) ? properties : {}).map(([name, field]) => ({
+    name,
+    required: Array.isArray(required) && required.includes(name),
+    schema: field,
+  }));
+}

@@ -1,0 +1,239 @@
+import * as shapes from "../../../sdk/client/schemas/agents.js";
+import { listOf, object, paging, text } from "../../../sdk/client/schemas/fields.js";
+import { GestaltError } from "../../../sdk/errors.js";
+import { type Agents, transcriptMarkdown } from "../../agents/index.js";
+import { pageOf } from "../../store/paging.js";
+import { IDEMPOTENCY_HEADER, idempotencyKeyOf } from "../caller.js";
+import type { EventStreams } from "../event-stream.js";
+import { paged } from "../paging.js";
+import { json, type Request, type Route, route } from "../route.js";
+
+export function agentRoutes(agents: Agents, streams: EventStreams): Route[] {
+  return [
+    ...sessionRoutes(agents),
+    ...turnRoutes(agents),
+    ...eventRoutes(agents, streams),
+    ...interactionRoutes(agents),
+  ];
+}
+
+function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
+  const path = "/agent/sessions";
+  const one = `${path}/{sessionId}` as const;
+  const replies = json(shapes.session);
+  return [
+    route(
+      {
+        method: "GET",
+        path: "/agent/providers",
+        id: "listAgentProviders",
+        summary: "List the agent providers",
+        replies: json(object({ providers: listOf(shapes.agentProvider) }, "providers")),
+      },
+      async () => ({ providers: await providers.list() }),
+    ),
+    route(
+      {
+        method: "POST",
+        path,
+        id: "createSession",
+        summary: "Create a session",
+        body: shapes.newSession,
+        headers: IDEMPOTENCY_HEADER,
+        status: 201,
+        replies,
+      },
+      ({ caller, request, body }) =>
+        sessions.create(caller, {
+          ...body,
+          idempotencyKey: idempotencyKeyOf(request, body.idempotencyKey),
+        }),
+    ),
+    route(
+      {
+        method: "GET",
+        path,
+        id: "listSessions",
+        summary: "List your sessions, newest first",
+        query: shapes.sessionQuery,
+        replies: json(listOf(shapes.session)),
+      },
+      async (input) => paged(input, await sessions.list(input.caller, input.query)),
+    ),
+    route(
+      { method: "GET", path: one, id: "getSession", summary: "Get a session", replies },
+      ({ caller, params }) => sessions.get(caller, params.sessionId),
+    ),
+    route(
+      {
+        method: "PATCH",
+        path: one,
+        id: "updateSession",
+        summary: "Change or archive a session",
+        body: shapes.sessionPatch,
+        replies,
+      },
+      ({ caller, params, body }) => sessions.update(caller, params.sessionId, body),
+    ),
+    route(
+      {
+        method: "GET",
+        path: `${one}/transcript`,
+        id: "getTranscript",
+        summary: "Get a session's conversation",
+        query: shapes.transcriptQuery,
+        replies: { ...json(shapes.transcript), "text/markdown": text },
+      },
+      async ({ caller, params, query, request, reply }) => {
+        const transcript = await transcripts.get(caller, params.sessionId);
+        const format =
+          query.format ??
+          (request.headers.accept?.startsWith("text/markdown") ? "markdown" : "json");
+        if (format === "json") return transcript;
+        return reply.type("text/markdown; charset=utf-8").send(transcriptMarkdown(transcript));
+      },
+    ),
+  ];
+}
+
+function turnRoutes({ turns }: Agents): Route[] {
+  const path = "/agent/sessions/{sessionId}/turns";
+  const replies = json(shapes.turn);
+  return [
+    route(
+      {
+        method: "POST",
+        path,
+        id: "createTurn",
+        summary: "Start a turn",
+        body: shapes.newTurn,
+        headers: IDEMPOTENCY_HEADER,
+        status: 201,
+        replies,
+      },
+      ({ caller, params, request, body }) =>
+        turns.create(caller, params.sessionId, {
+          ...body,
+          idempotencyKey: idempotencyKeyOf(request, body.idempotencyKey),
+        }),
+    ),
+    route(
+      {
+        method: "GET",
+        path,
+        id: "listTurns",
+        summary: "List a session's turns, newest first",
+        query: shapes.turnQuery,
+        replies: json(listOf(shapes.turn)),
+      },
+      async (input) =>
+        paged(input, await turns.list(input.caller, input.params.sessionId, input.query)),
+    ),
+    route(
+      {
+        method: "GET",
+        path: "/agent/turns/{turnId}",
+        id: "getTurn",
+        summary: "Get a turn",
+        replies,
+      },
+      ({ caller, params }) => turns.get(caller, params.turnId),
+    ),
+    route(
+      {
+        method: "POST",
+        path: "/agent/turns/{turnId}/cancel",
+        id: "cancelTurn",
+        summary: "Cancel a turn",
+        body: shapes.cancellation,
+        replies,
+      },
+      ({ caller, params, body }) => turns.cancel(caller, params.turnId, body.reason),
+    ),
+  ];
+}
+
+function eventRoutes({ events }: Agents, streams: EventStreams): Route[] {
+  const path = "/agent/turns/{turnId}/events";
+  return [
+    route(
+      {
+        method: "GET",
+        path,
+        id: "listTurnEvents",
+        summary: "List a turn's events",
+        query: shapes.eventQuery,
+        replies: json(listOf(shapes.turnEvent)),
+      },
+      async (input) =>
+        paged(input, await events.list(input.caller, input.params.turnId, input.query)),
+    ),
+    route(
+      {
+        method: "GET",
+        path: `${path}/stream`,
+        id: "streamTurnEvents",
+        summary: "Follow a turn's events",
+        query: shapes.streamQuery,
+        headers: { "Last-Event-ID": "The seq to resume after. It wins over the parameter after." },
+        replies: {
+          "text/event-stream": {
+            ...text,
+            description: "Each event's id is its seq, and its data is the event as JSON.",
+          },
+        },
+      },
+      ({ caller, params, query, request, reply }) => {
+        const after = lastEventId(request) ?? query.after;
+        return streams.send(reply, {
+          open: (signal) => events.watch(caller, params.turnId, { ...query, after }, signal),
+          idOf: (event) => event.seq,
+        });
+      },
+    ),
+  ];
+}
+
+function interactionRoutes({ interactions }: Agents): Route[] {
+  const path = "/agent/turns/{turnId}/interactions";
+  return [
+    route(
+      {
+        method: "GET",
+        path,
+        id: "listInteractions",
+        summary: "List a turn's approvals and questions",
+        query: object(paging),
+        replies: json(listOf(shapes.interaction)),
+      },
+      async (input) =>
+        paged(
+          input,
+          pageOf(await interactions.list(input.caller, input.params.turnId), input.query),
+        ),
+    ),
+    route(
+      {
+        method: "POST",
+        path: `${path}/{interactionId}/resolve`,
+        id: "resolveInteraction",
+        summary: "Approve, deny or answer",
+        body: shapes.resolution,
+        replies: json(shapes.interaction),
+      },
+      ({ caller, params, body }) =>
+        interactions.resolve(caller, params.turnId, params.interactionId, body.resolution),
+    ),
+  ];
+}
+
+/** A browser that reconnects repeats its first URL, so the header is the newer of the two. */
+function lastEventId({ headers }: Request): number | undefined {
+  const id = headers["last-event-id"];
+  if (!id) return undefined;
+  if (/^\d{1,15}$/.test(String(id))) return Number(id);
+  throw new GestaltError(
+    "invalid_argument",
+    "the Last-Event-ID header must be the seq of an event",
+  );
+}

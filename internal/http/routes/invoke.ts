@@ -1,0 +1,61 @@
+import { GestaltError } from "../../../sdk/errors.js";
+import { isJsonObject, type JsonObject } from "../../../sdk/json.js";
+import { type Broker, onlySafe } from "../../broker/index.js";
+import { idempotencyKeyOf } from "../caller.js";
+import { PROBLEM_TYPE } from "../problems.js";
+import type { Exchange } from "../route.js";
+
+const LOOKS_LIKE_JSON = /^\s*(?:[{["]|(?:-?\d[\d.eE+-]*|true|false|null)\s*$)/;
+
+/**
+ * Calls an operation with the query or the body as its input. A caller who hangs up does not cancel
+ * it, since a write that is cut short would have an unknown outcome.
+ */
+export async function invoke(
+  broker: Broker,
+  { caller, request, reply }: Exchange,
+): Promise<string> {
+  const { plugin = "", operation = "" } = request.params;
+  const { _connection, _instance, ...query } = request.query;
+  const safe = request.method !== "POST";
+  const { status, body } = await broker.invoke(caller, {
+    plugin,
+    operation,
+    input: safe ? inputOf(query) : inputOfPost(request.body, query),
+    encoding: safe || request.body === undefined ? "text" : "json",
+    admit: safe ? onlySafe : undefined,
+    connection: oneName("_connection", _connection),
+    instance: oneName("_instance", _instance),
+    idempotencyKey: idempotencyKeyOf(request),
+  });
+  reply.code(status).type(typeOf(status, body));
+  return body;
+}
+
+function inputOf(value: unknown): JsonObject {
+  if (isJsonObject(value)) return value;
+  throw new GestaltError("invalid_argument", "the body must be a JSON object");
+}
+
+function inputOfPost(body: unknown, query: object): JsonObject {
+  if (body === undefined) return inputOf(query);
+  const [stray] = Object.keys(query);
+  if (stray === undefined) return inputOf(body);
+  throw new GestaltError(
+    "invalid_argument",
+    `parameter ${JSON.stringify(stray)} belongs in the body, as this request has one`,
+  );
+}
+
+function oneName(parameter: string, value: unknown): string | undefined {
+  if (value === undefined || typeof value === "string") return value || undefined;
+  throw new GestaltError("invalid_argument", `parameter "${parameter}" may be given only once`);
+}
+
+/** The protocol carries no media type. Neither choice lets a browser run the body as a page. */
+function typeOf(status: number, body: string): string {
+  if (status >= 400 && body.startsWith('{"type":"urn:gestalt:error:')) return PROBLEM_TYPE;
+  return LOOKS_LIKE_JSON.test(body)
+    ? "application/json; charset=utf-8"
+    : "text/plain; charset=utf-8";
+}
