@@ -1,4 +1,5 @@
 export { cacheContract } from "./cache-contract.js";
 export type { ContractCase, ContractTarget } from "./contract.js";
 export { indexedDBContract } from "./indexeddb-contract.js";
+export { type SpawnedProvider, spawnProvider } from "./spawn-provider.js";
 export { type RunningProvider, startProvider } from "./start-provider.js";
