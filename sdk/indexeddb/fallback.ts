@@ -10,7 +10,6 @@ import {
   CursorDirection,
   type CursorEntry,
   CursorEntrySchema,
-  CursorKeyTargetSchema,
   IndexedDB,
   RecordSchema,
   TransactionMode,
@@ -30,6 +29,7 @@ import { single } from "../rpc/method.js";
 import { PAGE_BYTES, pageSize } from "./limits.js";
 import { transactionOperations } from "./operations.js";
 import { checkPrecondition, storesOf } from "./preconditions.js";
+import { encodeKeyValue, joinKeys } from "./provider/keys.js";
 import { openWireCursor, type WireCursor } from "./wire-cursor.js";
 import { type Rpc, transact } from "./wire-transaction.js";
 
@@ -128,9 +128,10 @@ async function pageByCursor(rpc: Rpc, request: ReadPageRequest, context: CallCon
 async function firstEntry(cursor: WireCursor, { after, reverse }: ReadPageRequest) {
   if (after.length === 0) return cursor.send({ case: "next", value: true });
   const last = positionOf(after);
-  const keyBytes = ({ key }: CursorEntry) => encode(CursorKeyTargetSchema, { key });
+  // One key has several forms on the wire, such as 1 and 1.0.
+  const keyOf = ({ key }: CursorEntry) => joinKeys(key.map(encodeKeyValue));
   const wasSent = (entry: CursorEntry) =>
-    Buffer.compare(keyBytes(entry), keyBytes(last)) === 0 &&
+    keyOf(entry) === keyOf(last) &&
     (reverse ? entry.primaryKey >= last.primaryKey : entry.primaryKey <= last.primaryKey);
   let entry = await cursor.send({ case: "continueToKey", value: { key: last.key } });
   while (entry && wasSent(entry)) entry = await cursor.send({ case: "next", value: true });

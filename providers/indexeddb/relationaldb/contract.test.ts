@@ -1,15 +1,26 @@
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
-import { indexedDBContract, startProvider } from "gestaltd/testing";
-import { afterAll, expect, test } from "vitest";
-import { provider } from "./provider.js";
+import { indexedDBContract, type SpawnedProvider, spawnProvider } from "gestaltd/testing";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { mainOf } from "../../../test/support/storage.js";
 
-const folder = mkdtempSync(join(tmpdir(), "gestalt-"));
-afterAll(() => rmSync(folder, { recursive: true }));
+let folder: string;
+let running: SpawnedProvider;
 
-const start = () => startProvider(provider, { dsn: `sqlite://${folder}/gestalt.db` });
+beforeAll(async () => {
+  folder = mkdtempSync(join(tmpdir(), "gestalt-"));
+  const command = [process.execPath, mainOf("indexeddb/relationaldb")] as const;
+  running = await spawnProvider(command, { dsn: `sqlite://${folder}/gestalt.db` });
+});
 
-for (const { name, run } of indexedDBContract(start)) {
+afterAll(async () => {
+  await running.close();
+  rmSync(folder, { recursive: true });
+});
+
+const shared = async () => ({ socketPath: running.socketPath, close() {} });
+
+for (const { name, run } of indexedDBContract(shared)) {
   test(name, () => expect(run()).resolves.toBeUndefined());
 }

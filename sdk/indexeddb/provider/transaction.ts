@@ -10,8 +10,9 @@ import type { CallContext } from "../../rpc/index.js";
 import { TRANSACTION_IDLE_MS, TRANSACTION_TOTAL_MS } from "../limits.js";
 import { checkStores, type Database } from "./database.js";
 import { Draft } from "./draft.js";
+import { BEYOND } from "./keys.js";
 import { queriesOf } from "./queries.js";
-import { getOne } from "./reader.js";
+import { getOne, type Reader, type Span } from "./reader.js";
 import { eachRow } from "./reads.js";
 import { invalid } from "./schema.js";
 import { type Query, select } from "./selection.js";
@@ -53,7 +54,7 @@ export class Transaction {
     this.#stores = stores;
     this.#release = release;
     this.#draft = writes ? new Draft(database.reader) : undefined;
-    this.#queries = queriesOf(() => this.#draft ?? database.reader);
+    this.#queries = queriesOf(() => (this.#draft ? notingMisses(this.#draft) : database.reader));
     this.#total = this.#expireAfter(TRANSACTION_TOTAL_MS, "took over");
     this.#idle = this.#expireAfter(TRANSACTION_IDLE_MS, "was idle for");
   }
@@ -165,6 +166,18 @@ export class Transaction {
       this.end(new GestaltError("aborted", message));
     }, milliseconds);
   }
+}
+
+/** A scan notes only what it finds, and the commit must also check a key that was not there. */
+function notingMisses(draft: Draft): Reader {
+  const note = async ({ space, from, to }: Span) => {
+    if (from !== "" && to === from + BEYOND) await draft.get([{ space, key: from }]);
+  };
+  return {
+    get: (addresses) => draft.get(addresses),
+    scan: (span, reverse, limit) => note(span).then(() => draft.scan(span, reverse, limit)),
+    count: (span) => note(span).then(() => draft.count(span)),
+  };
 }
 
 const over = (state: string) => new GestaltError("failed_precondition", `the transaction ${state}`);
