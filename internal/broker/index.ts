@@ -1,2 +1,2 @@
 export { Broker, type Invocation, onlySafe } from "./broker.js";
-export { SchemaChecker } from "./schema-checker.js";
+export { type Encoding, SchemaChecker } from "./schema-checker.js";

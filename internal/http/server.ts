@@ -196,5 +196,6 @@ async function listen(
         : `${code ?? error}; check server.public`;
     throw new GestaltError("unavailable", `cannot listen on ${host}:${port}: ${cause}`);
   }
-  return app.addresses()[0]?.port ?? port;
+  const address = app.server.address();
+  return typeof address === "object" && address ? address.port : port;
 }
