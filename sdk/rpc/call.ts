@@ -2,6 +2,8 @@ import { GestaltError } from "../errors.js";
 
 /** The largest request or response, on either transport. */
 export const MAX_MESSAGE_BYTES = 16 * 1024 * 1024;
+/** The most calls that one channel, or one multiplexed stream, keeps open. */
+export const MAX_OPEN_CALLS = 16_384;
 
 /** What a caller may attach to a call. A handler's CallContext is one too, so it can be passed on. */
 export interface CallOptions {
@@ -20,6 +22,8 @@ export interface CallContext extends CallOptions {
 
 export const canceled = () => new GestaltError("canceled", "the call was canceled");
 export const deadlineExceeded = () => new GestaltError("deadline_exceeded", "the deadline passed");
+export const tooManyCalls = () =>
+  new GestaltError("resource_exhausted", "too many calls are waiting for an answer");
 
 /** Makes its AbortSignal on first use: one costs more than the rest of a small call. */
 export class ServerCall implements CallContext {

@@ -1,9 +1,17 @@
 import { PassThrough } from "node:stream";
 import type { Client, ClientDuplexStream, Metadata } from "@grpc/grpc-js";
-import { GestaltError, toGestaltError } from "../errors.js";
-import { type CallOptions, canceled } from "./call.js";
+import { GestaltError, hasCode, toGestaltError } from "../errors.js";
+import { AbortWatch } from "./abort-watch.js";
+import {
+  type CallOptions,
+  canceled,
+  deadlineExceeded,
+  MAX_OPEN_CALLS,
+  tooManyCalls,
+} from "./call.js";
 import type { Channel } from "./channel.js";
 import {
+  ABANDONED,
   errorOf,
   fromBuffer,
   GRPC_OPTIONS,
@@ -22,6 +30,7 @@ export class GrpcChannel implements Channel {
   readonly #client: Client;
   readonly #metadata: Readonly<Record<string, string>>;
   readonly #open = new Set<(reason: GestaltError) => void>();
+  readonly #aborts = new AbortWatch();
   #closed = false;
 
   constructor(address: string, tls: boolean, metadata: Readonly<Record<string, string>>) {
@@ -40,7 +49,7 @@ export class GrpcChannel implements Channel {
 
   unary(method: Method, request: Uint8Array, options: CallOptions): Promise<Uint8Array> {
     return new Promise((resolve, reject) => {
-      this.#refuseIfOver(options);
+      this.#admit(options);
       const call = this.#client.makeUnaryRequest(
         method.path,
         toBuffer,
@@ -55,6 +64,7 @@ export class GrpcChannel implements Channel {
         },
       );
       const release = this.#track(options, (reason) => {
+        release();
         reject(reason);
         call.cancel();
       });
@@ -66,23 +76,27 @@ export class GrpcChannel implements Channel {
     requests: AsyncIterable<Uint8Array>,
     options: CallOptions,
   ): AsyncGenerator<Uint8Array> {
+    this.#admit(options);
     const call = this.openStream(method, options);
     const over = new AbortController();
     const stop = (reason: GestaltError) => {
+      if (over.signal.aborted) return;
       over.abort(reason);
-      call.cancel();
+      if (method.descriptor.methodKind === "client_streaming") abandonUpload(call);
+      else call.cancel();
     };
     const release = this.#track(options, stop);
     const responses = responsesOf(call);
     void (async () => {
       for await (const request of requests) await writeWithBackPressure(call, request, over.signal);
-      call.end();
+      if (!over.signal.aborted) call.end();
     })().catch((error) => stop(toGestaltError(error)));
     try {
       for await (const response of responses) {
         over.signal.throwIfAborted();
         yield response;
       }
+      over.signal.throwIfAborted();
     } catch (error) {
       throw over.signal.reason ?? transportError(error);
     } finally {
@@ -92,7 +106,6 @@ export class GrpcChannel implements Channel {
   }
 
   openStream(method: Method, options: CallOptions): ByteStream {
-    this.#refuseIfOver(options);
     return this.#client.makeBidiStreamRequest(
       method.path,
       toBuffer,
@@ -108,17 +121,18 @@ export class GrpcChannel implements Channel {
     this.#client.close();
   }
 
-  #refuseIfOver(options: CallOptions): void {
+  #admit({ signal, deadline = Infinity }: CallOptions): void {
     if (this.#closed) throw channelClosed();
-    if (options.signal?.aborted) throw canceled();
+    if (signal?.aborted) throw canceled();
+    if (deadline <= Date.now()) throw deadlineExceeded();
+    if (this.#open.size >= MAX_OPEN_CALLS) throw tooManyCalls();
   }
 
   #track({ signal }: CallOptions, stop: (reason: GestaltError) => void): () => void {
-    const onAbort = () => stop(canceled());
-    signal?.addEventListener("abort", onAbort, { once: true });
+    const unwatch = signal && this.#aborts.add(signal, () => stop(canceled()));
     this.#open.add(stop);
     return () => {
-      signal?.removeEventListener("abort", onAbort);
+      unwatch?.();
       this.#open.delete(stop);
     };
   }
@@ -129,6 +143,19 @@ export class GrpcChannel implements Channel {
     if (traceparent) metadata.set("traceparent", traceparent);
     return metadata;
   }
+}
+
+/** A write that takes this long is held by flow control, and so is the stream's end behind it. */
+const ABANDON_WAIT_MS = 250;
+
+function abandonUpload(call: ByteStream): void {
+  const cancel = () => {
+    clearTimeout(timer);
+    call.cancel();
+  };
+  const timer = setTimeout(cancel, ABANDON_WAIT_MS).unref();
+  if (call.writable) call.write(new Uint8Array(ABANDONED), cancel);
+  else cancel();
 }
 
 /** Iterating the stream itself would drop the messages that came before an error. */
@@ -152,6 +179,7 @@ const LOST_CONNECTION = /^(Received RST_STREAM|Call cancelled$|Connection droppe
 
 export function transportError(thrown: unknown): GestaltError {
   const error = errorOf(thrown);
-  if (!LOST_CONNECTION.test(error.message)) return error;
+  const lost = hasCode(error, "canceled", "internal", "unavailable");
+  if (!lost || !LOST_CONNECTION.test(error.message)) return error;
   return new GestaltError("unavailable", "the connection was lost", { cause: error });
 }

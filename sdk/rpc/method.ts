@@ -30,12 +30,7 @@ export function encode<Schema extends DescMessage>(
   message: MessageInitShape<Schema>,
 ): Uint8Array {
   const bytes = toBinary(schema, create(schema, message));
-  if (bytes.length > MAX_MESSAGE_BYTES) {
-    throw new GestaltError(
-      "resource_exhausted",
-      `a ${schema.name} of ${bytes.length} bytes is over the limit of ${MAX_MESSAGE_BYTES}`,
-    );
-  }
+  checkSize(schema, bytes);
   return bytes;
 }
 
@@ -43,11 +38,20 @@ export function decode<Schema extends DescMessage>(
   schema: Schema,
   bytes: Uint8Array,
 ): MessageShape<Schema> {
+  checkSize(schema, bytes);
   try {
     return fromBinary(schema, bytes, READ_OPTIONS);
   } catch (error) {
     throw new GestaltError("internal", `cannot decode a ${schema.name}: ${messageOf(error)}`);
   }
+}
+
+function checkSize(schema: DescMessage, bytes: Uint8Array): void {
+  if (bytes.length <= MAX_MESSAGE_BYTES) return;
+  throw new GestaltError(
+    "resource_exhausted",
+    `a ${schema.name} of ${bytes.length} bytes is over the limit of ${MAX_MESSAGE_BYTES}`,
+  );
 }
 
 export type AnyInit = MessageInitShape<DescMessage>;

@@ -6,7 +6,14 @@ import {
   Multiplex,
   ReplyFramesSchema,
 } from "../gen/gestalt/ext/v1/multiplex_pb.js";
-import { type CallOptions, canceled, deadlineExceeded } from "./call.js";
+import { AbortWatch } from "./abort-watch.js";
+import {
+  type CallOptions,
+  canceled,
+  deadlineExceeded,
+  MAX_OPEN_CALLS,
+  tooManyCalls,
+} from "./call.js";
 import type { Channel } from "./channel.js";
 import { BATCH_BYTES } from "./grpc.js";
 import {
@@ -17,7 +24,6 @@ import {
 } from "./grpc-channel.js";
 import { type Method, methodOf } from "./method.js";
 
-export const MAX_OPEN_CALLS = 16_384;
 const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
 /** The longest delay that a timer, and so a frame, can hold. */
 export const MAX_TIMEOUT_MS = 2 ** 31 - 1;
@@ -31,7 +37,7 @@ interface Call {
   readonly resolve: (response: Uint8Array | Promise<Uint8Array>) => void;
   readonly reject: (error: GestaltError) => void;
   timer: NodeJS.Timeout | undefined;
-  onAbort: (() => void) | undefined;
+  unwatch: (() => void) | undefined;
 }
 
 /** Sends the unary calls of one event-loop turn as one message, on one long-lived stream. */
@@ -39,6 +45,7 @@ export class MultiplexChannel implements Channel {
   readonly #plain: GrpcChannel;
   readonly #open = new Map<number, Call>();
   readonly #unsent = new Set<Call>();
+  readonly #aborts = new AbortWatch();
   #unsentBytes = 0;
   #cancels: number[] = [];
   #stream: ByteStream | undefined;
@@ -57,10 +64,9 @@ export class MultiplexChannel implements Channel {
       const { signal, deadline } = options;
       if (signal?.aborted) throw canceled();
       if (this.#open.size >= MAX_OPEN_CALLS || this.#unsentBytes > MAX_UNSENT_BYTES) {
-        throw new GestaltError("resource_exhausted", "too many calls are waiting for an answer");
+        throw tooManyCalls();
       }
       const id = this.#nextId();
-      const timer = undefined;
       const call: Call = {
         id,
         method,
@@ -68,8 +74,8 @@ export class MultiplexChannel implements Channel {
         options,
         resolve,
         reject,
-        timer,
-        onAbort: undefined,
+        timer: undefined,
+        unwatch: undefined,
       };
       if (deadline !== undefined) {
         const left = Math.min(deadline - Date.now(), MAX_TIMEOUT_MS);
@@ -77,10 +83,7 @@ export class MultiplexChannel implements Channel {
         // The server keeps the same deadline, so it needs no cancel frame.
         call.timer = setTimeout(() => this.#take(id)?.reject(deadlineExceeded()), left);
       }
-      if (signal) {
-        call.onAbort = () => this.#cancel(call);
-        signal.addEventListener("abort", call.onAbort);
-      }
+      if (signal) call.unwatch = this.#aborts.add(signal, () => this.#cancel(call));
       this.#open.set(id, call);
       this.#unsent.add(call);
       this.#unsentBytes += request.length;
@@ -163,7 +166,7 @@ export class MultiplexChannel implements Channel {
     this.#open.delete(id);
     this.#dequeue(call);
     clearTimeout(call.timer);
-    if (call.onAbort) call.options.signal?.removeEventListener("abort", call.onAbort);
+    call.unwatch?.();
     return call;
   }
 

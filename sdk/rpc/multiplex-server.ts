@@ -7,9 +7,9 @@ import {
   type ReplyFrame,
   ReplyFramesSchema,
 } from "../gen/gestalt/ext/v1/multiplex_pb.js";
-import { canceled, deadlineExceeded, ServerCall } from "./call.js";
+import { canceled, deadlineExceeded, MAX_OPEN_CALLS, ServerCall } from "./call.js";
 import { BATCH_BYTES, statusOf } from "./grpc.js";
-import { MAX_OPEN_CALLS, MAX_TIMEOUT_MS } from "./multiplex-channel.js";
+import { MAX_TIMEOUT_MS } from "./multiplex-channel.js";
 import type { UnaryHandler } from "./service.js";
 
 const NO_PAYLOAD = new Uint8Array();

@@ -1,5 +1,11 @@
 import type { EventEmitter } from "node:events";
-import type { handleBidiStreamingCall, handleUnaryCall, ServerUnaryCall } from "@grpc/grpc-js";
+import { createServer, type Socket } from "node:net";
+import type {
+  handleBidiStreamingCall,
+  handleUnaryCall,
+  Server,
+  ServerUnaryCall,
+} from "@grpc/grpc-js";
 import { GestaltError } from "../errors.js";
 import { Multiplex } from "../gen/gestalt/ext/v1/multiplex_pb.js";
 import { canceled, deadlineExceeded, ServerCall } from "./call.js";
@@ -7,6 +13,7 @@ import {
   fromBuffer,
   GRPC_OPTIONS,
   grpc,
+  isAbandoned,
   statusOf,
   toBuffer,
   writeWithBackPressure,
@@ -40,22 +47,18 @@ export async function listen(
   for (const [path, handler] of implementations.flatMap((service) => [...service.streams])) {
     server.register(path, serveStream(handler), toBuffer, fromBuffer, "bidi");
   }
-  await new Promise<void>((resolve, reject) => {
-    server.bindAsync(`unix:${socketPath}`, grpc.ServerCredentials.createInsecure(), (error) => {
-      if (!error) resolve();
-      else
-        reject(new GestaltError("unavailable", `cannot listen on ${socketPath}: ${error.message}`));
-    });
-  });
+  const listener = await accept(socketPath, server);
   return {
     close: (graceMs = 0) =>
       new Promise((resolve) => {
         const finish = () => {
           clearTimeout(timer);
           server.forceShutdown();
+          listener.dropConnections();
           resolve();
         };
         const timer = setTimeout(finish, graceMs);
+        listener.close();
         if (graceMs === 0) return;
         server.tryShutdown(finish);
         for (const session of sessions) session.endWhenIdle();
@@ -63,8 +66,32 @@ export async function listen(
   };
 }
 
+/** The connections are ours to end: with channelz off, grpc-js's forceShutdown leaves them open. */
+async function accept(socketPath: string, server: Server) {
+  const injector = server.createConnectionInjector(grpc.ServerCredentials.createInsecure());
+  const sockets = new Set<Socket>();
+  const listener = createServer((socket) => {
+    sockets.add(socket);
+    socket.once("close", () => sockets.delete(socket));
+    injector.injectConnection(socket);
+  });
+  await new Promise<void>((resolve, reject) => {
+    listener.listen({ path: socketPath }, resolve).on("error", ({ message }) => {
+      reject(new GestaltError("unavailable", `cannot listen on ${socketPath}: ${message}`));
+    });
+  });
+  return {
+    close: () => listener.close(),
+    dropConnections() {
+      for (const socket of sockets) socket.destroy();
+    },
+  };
+}
+
 /** The client's timer and ours start a moment apart, and whichever fires first ends the call. */
 const CLOCK_SLACK_MS = 25;
+
+const isDue = (deadline = Infinity) => Date.now() >= deadline - CLOCK_SLACK_MS;
 
 type SurfaceCall = EventEmitter &
   Pick<ServerUnaryCall<unknown, unknown>, "getDeadline" | "metadata">;
@@ -76,8 +103,7 @@ async function withContext<T>(call: SurfaceCall, work: (context: ServerCall) => 
     Number.isFinite(deadline) ? deadline : undefined,
     call.metadata.get("traceparent")[0]?.toString(),
   );
-  const abort = () =>
-    context.abort(Date.now() >= deadline - CLOCK_SLACK_MS ? deadlineExceeded() : canceled());
+  const abort = () => context.abort(isDue(deadline) ? deadlineExceeded() : canceled());
   call.once("cancelled", abort);
   try {
     return await work(context);
@@ -101,7 +127,13 @@ function serveStream(handler: StreamHandler): handleBidiStreamingCall<Uint8Array
       // The stream's own iterator would destroy the call when a handler stops reading early.
       async function* requests(): AsyncGenerator<Uint8Array> {
         try {
-          yield* call.iterator({ destroyOnReturn: false });
+          for await (const request of call.iterator({ destroyOnReturn: false })) {
+            if (isAbandoned(request)) context.abort(canceled());
+            context.signal.throwIfAborted();
+            yield request;
+          }
+          // A Node client whose deadline passes ends its stream cleanly before it resets it.
+          if (isDue(context.deadline)) context.abort(deadlineExceeded());
         } finally {
           context.signal.throwIfAborted();
         }
