@@ -9,15 +9,17 @@ interface Config {
 export const provider = defineIndexedDBProvider({
   displayName: "RelationalDB",
   description: "Durable records in a SQL database.",
-  configure({ dsn }: Config) {
-    const [, scheme, path] = /^([a-z][a-z0-9+]*):\/\/(.*)$/is.exec(dsn) ?? [];
-    if (scheme === "sqlite" && path) return new SqliteBackend(openSqliteFile(path));
-    // The rest of a DSN may hold a password.
-    const problem =
-      scheme && scheme !== "sqlite" ? `${scheme}:// is not supported` : "it is malformed";
-    throw new GestaltError(
-      "invalid_argument",
-      `cannot use the dsn: ${problem}; write sqlite://<path>`,
-    );
-  },
+  configure: ({ dsn }: Config) => new SqliteBackend(openSqliteFile(pathOf(dsn))),
 });
+
+function pathOf(dsn: string): string {
+  const [, scheme, path] = /^([a-z][a-z0-9+]*):\/\/(.*)$/is.exec(dsn) ?? [];
+  // The rest of a DSN may hold a password.
+  const refusal = (problem: string) =>
+    new GestaltError("invalid_argument", `cannot use the dsn: ${problem}; write sqlite://<path>`);
+  if (!scheme || !path) throw refusal("it is malformed");
+  if (scheme !== "sqlite") throw refusal(`${scheme}:// is not supported`);
+  // They would become part of the file's name, and so open another, empty database.
+  if (path.includes("?")) throw refusal("it takes no ?options");
+  return path;
+}
