@@ -1,0 +1,141 @@
+import { type ChildProcess, spawn } from "node:child_process";
+import { once } from "node:events";
+import {
+  closeSync,
+  mkdirSync,
+  mkdtempSync,
+  openSync,
+  readFileSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { writeDefaultConfig } from "../../internal/config/default-config.js";
+import { PACKAGE_ROOT } from "../../internal/config/package-root.js";
+import { type Client, createClient } from "../../sdk/client/index.js";
+import { isJsonObject, type JsonObject, parseJson } from "../../sdk/json.js";
+
+const BIN = join(PACKAGE_ROOT, "cmd/gestaltd/bin.js");
+const DEBUG_LOG = {
+  providers: { telemetry: { default: { source: "stdout", config: { level: "debug" } } } },
+};
+
+export interface DaemonOptions {
+  /** Layered over the default config. Without it, the daemon finds or writes a config by itself. */
+  readonly overlay?: object;
+  /** Providers that `overlay` may name as `./<name>`, each as `kind:path` from the package's root. */
+  readonly sources?: Readonly<Record<string, string>>;
+  readonly env?: Readonly<Record<string, string>>;
+}
+
+/** The built daemon, in a home of its own and a scrubbed environment. Restarts keep its port. */
+export class DaemonProcess {
+  readonly home = realpathSync(mkdtempSync(join(tmpdir(), "gestalt-")));
+  url = "";
+  stderr = "";
+  exited: Promise<unknown> = Promise.resolve();
+  readonly #logFile = join(this.home, "stdout.log");
+  #options: DaemonOptions;
+  #child: ChildProcess | undefined;
+
+  constructor(options: DaemonOptions = {}) {
+    this.#options = options;
+  }
+
+  get client(): Client {
+    return createClient({ url: this.url });
+  }
+
+  get pid(): number {
+    if (this.#child?.pid) return this.#child.pid;
+    throw new Error("the daemon has not been started");
+  }
+
+  get exitCode(): number | null | undefined {
+    return this.#child?.exitCode;
+  }
+
+  /** Rejects, with what the daemon said, when it exits before it is ready. */
+  start(
+    changes: DaemonOptions = {},
+    port = this.url ? new URL(this.url).port : "0",
+  ): Promise<this> {
+    this.#options = { ...this.#options, ...changes };
+    const stdout = openSync(this.#logFile, "a");
+    const child = spawn(process.execPath, [BIN, ...this.#configFlags(), "--port", port], {
+      cwd: this.home,
+      env: { HOME: this.home, ...this.#options.env },
+      stdio: ["ignore", stdout, "pipe"],
+    });
+    closeSync(stdout);
+    this.#child = child;
+    this.stderr = "";
+    this.exited = once(child, "close");
+    return new Promise((resolve, reject) => {
+      child.stderr?.setEncoding("utf8").on("data", (text: string) => {
+        this.stderr += text;
+        const [, url] = /is ready at (\S+)\n/.exec(this.stderr) ?? [];
+        if (!url) return;
+        this.url = url;
+        resolve(this);
+      });
+      this.exited.then(() => reject(new Error(this.stderr)), reject);
+    });
+  }
+
+  async stop(signal: NodeJS.Signals = "SIGTERM"): Promise<void> {
+    this.#child?.kill(signal);
+    await this.exited;
+  }
+
+  async restart(signal?: NodeJS.Signals, changes?: DaemonOptions): Promise<void> {
+    await this.stop(signal);
+    await this.start(changes);
+  }
+
+  async dispose(): Promise<void> {
+    await this.stop("SIGKILL");
+    rmSync(this.home, { recursive: true, force: true, maxRetries: 5 });
+  }
+
+  /** Every log and audit record so far, across restarts. */
+  logs(): JsonObject[] {
+    return readFileSync(this.#logFile, "utf8").split("\n").map(parseJson).filter(isJsonObject);
+  }
+
+  /** The latest process of each provider that has come up, by name. It needs an `overlay`. */
+  providerPids(): Record<string, number> {
+    const ups = this.logs().filter(({ msg }) => String(msg).endsWith(" is up"));
+    return Object.fromEntries(ups.map(({ provider, pid }) => [provider, pid]));
+  }
+
+  #configFlags(): string[] {
+    const { overlay, sources = {} } = this.#options;
+    if (!overlay) return [];
+    for (const [name, source] of Object.entries(sources)) {
+      const [kind, path = ""] = source.split(":");
+      const manifest = { kind, source: `gestaltd/test/${name}`, version: "0.1.0" };
+      const target = join(PACKAGE_ROOT, path);
+      const built = path.endsWith(".js");
+      mkdirSync(join(this.home, name), { recursive: true });
+      this.#write(
+        `${name}/manifest.yaml`,
+        built ? { ...manifest, entrypoint: { artifactPath: target } } : manifest,
+      );
+      if (!built) this.#write(`${name}/package.json`, { gestalt: { provider: { kind, target } } });
+    }
+    const files = [
+      writeDefaultConfig(this.home),
+      this.#write("debug.yaml", DEBUG_LOG),
+      this.#write("overlay.yaml", overlay),
+    ];
+    return files.flatMap((file) => ["--config", file]);
+  }
+
+  #write(name: string, content: object): string {
+    writeFileSync(join(this.home, name), JSON.stringify(content));
+    return join(this.home, name);
+  }
+}
