@@ -1,0 +1,27 @@
+// npm run bench [-- NAME...]
+import { availableParallelism } from "node:os";
+import { deltaDelay } from "./delta-delay.js";
+import { type Benchmark, TABLE_HEAD, tableRow } from "./figure.js";
+import { invocation } from "./invocation.js";
+import { startUp } from "./start-up.js";
+
+const BENCHMARKS = new Map<string, Benchmark>([
+  ["invocation", invocation],
+  ["delta-delay", deltaDelay],
+  ["start-up", startUp],
+]);
+
+const names = process.argv.slice(2);
+const unknown = names.find((name) => !BENCHMARKS.has(name));
+if (unknown) {
+  console.error(
+    `there is no benchmark "${unknown}"; choose from ${[...BENCHMARKS.keys()].join(", ")}`,
+  );
+  process.exit(2);
+}
+
+console.log(`Node ${process.versions.node}, ${availableParallelism()} cores\n\n${TABLE_HEAD}`);
+for (const [name, benchmark] of BENCHMARKS) {
+  if (names.length > 0 && !names.includes(name)) continue;
+  for (const figure of await benchmark()) console.log(tableRow(figure));
+}

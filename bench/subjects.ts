@@ -1,0 +1,37 @@
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { fileURLToPath } from "node:url";
+import { type DaemonOptions, DaemonProcess } from "../test/support/daemon-process.js";
+
+const BARE_SERVER = fileURLToPath(new URL("bare-server.js", import.meta.url));
+
+export async function withBareServer<Result>(
+  use: (url: string) => Promise<Result>,
+): Promise<Result> {
+  const child = spawn(process.execPath, [BARE_SERVER], {
+    env: {},
+    stdio: ["ignore", "pipe", "inherit"],
+  });
+  const closed = once(child, "close");
+  try {
+    for await (const line of child.stdout.iterator({ destroyOnReturn: false }))
+      return await use(String(line).trim());
+    throw new Error("the bare server did not start");
+  } finally {
+    child.kill();
+    child.stdout.resume();
+    await closed;
+  }
+}
+
+export async function withDaemon<Result>(
+  options: DaemonOptions,
+  use: (daemon: DaemonProcess) => Promise<Result>,
+): Promise<Result> {
+  const daemon = new DaemonProcess(options);
+  try {
+    return await use(await daemon.start());
+  } finally {
+    await daemon.dispose();
+  }
+}
