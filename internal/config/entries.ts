@@ -63,11 +63,11 @@ function readSource(source: Field): ProviderEntry["source"] | undefined {
 
 /** The provider does not know which file set its DSN, so it gets an absolute path. */
 function resolveSqlitePath(dsn: Field): void {
-  const [, path, query = ""] = /^sqlite:\/\/([^?]+)(\?.*)?$/.exec(dsn.text ?? "") ?? [];
+  const [, path] = /^sqlite:\/\/(.+)$/.exec(dsn.text ?? "") ?? [];
   if (path === undefined || path === ":memory:") return;
   if (path.startsWith("~/"))
     dsn.problem(`starts with "~", which only a shell expands; use \${HOME}`);
-  else dsn.rewrite(`sqlite://${dsn.resolvePath(path)}${query}`);
+  else dsn.rewrite(`sqlite://${dsn.resolvePath(path)}`);
 }
 
 function readEnv(field: Field, env: Record<string, string>): Record<string, string> {

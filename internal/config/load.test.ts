@@ -71,13 +71,13 @@ describe("layers", () => {
         "prod/icon.svg": "<svg/>",
         "prod/c.yaml": `providers:
   indexeddb:
-    main: {iconFile: icon.svg, config: {dsn: "sqlite://./a.db?mode=rw"}}`,
+    main: {iconFile: icon.svg, config: {dsn: "sqlite://./a.db"}}`,
       },
     });
     expect(config.providers[0]).toMatchObject({
       source: { path: `${folder}/indexeddb` },
       iconFile: `${folder}/prod/icon.svg`,
-      config: { dsn: `sqlite://${folder}/prod/a.db?mode=rw` },
+      config: { dsn: `sqlite://${folder}/prod/a.db` },
     });
   });
 
@@ -138,7 +138,7 @@ test.each([
   ["providers: {cache: {a: {source: ./cache, indexeddb: {provider: x}}}}", "unknown field"],
   ["plugins:\n  p:", '"plugins.p.source" is required'],
   ["plugins: {a.b: {source: ./plugin}}", "is not a valid name"],
-  ["plugins: {agent: {source: ./plugin}}", "a route of the API"],
+  ["plugins: {openapi.json: {source: ./plugin}}", "is not a valid name"],
   ["plugins: {sessions: {source: ./plugin}}", "a built-in plugin's name"],
   [plugin("cache: memory"), "must be a list"],
   [plugin("cache: [null]"), '"plugins.p.cache[0]" must be text'],
@@ -154,6 +154,15 @@ test.each([
   ],
 ])("%j has one problem", async (overlay, message) => {
   expect(await problemsOf(overlay)).toEqual([expect.stringContaining(message)]);
+});
+
+test.each([
+  ...["admin", "agent", "auth", "integrations", "mcp", "repos"],
+  ...["runtimes", "sandboxes", "tasks", "tokens", "workflow"],
+])("a plugin cannot take the name of the route %s", async (name) => {
+  expect(await problemsOf(`plugins: {${name}: {source: ./plugin}}`)).toEqual([
+    expect.stringContaining("a route of the API"),
+  ]);
 });
 
 test.each([
