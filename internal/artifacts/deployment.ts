@@ -5,7 +5,7 @@ import type { DeclaredEntry } from "../config/entries.js";
 import { type ConfigDraft, readConfig } from "../config/load.js";
 import { printableConfig } from "../config/print.js";
 import { ConfigError, type Problem, type Report } from "../config/problems.js";
-import { maskSecrets, secretsOf } from "../config/redact.js";
+import { createMask, secretsOf } from "../config/redact.js";
 import { toJson } from "../config/tree.js";
 import type { Environment } from "../config/types.js";
 import { readIcon } from "./icon.js";
@@ -37,9 +37,8 @@ export async function loadDeployment(
   // Only now are the secrets all known, because the providers' schemas mark some.
   const secrets = secretsOf(draft.tree);
   if (problems.length > 0) {
-    throw new ConfigError(
-      problems.map(({ at, message }) => ({ at, message: maskSecrets(message, secrets) })),
-    );
+    const mask = createMask(secrets);
+    throw new ConfigError(problems.map(({ at, message }) => ({ at, message: mask(message) })));
   }
   return {
     config: { ...draft.settings, providers: providers.map(({ entry }) => entry), secrets },

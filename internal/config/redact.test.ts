@@ -1,5 +1,6 @@
 import { expect, test } from "vitest";
 import { load, manifest, problemsOf } from "../../test/support/config-fixture.js";
+import { createMask } from "./redact.js";
 
 const SECRET = "hunter2hunter2";
 const setup = {
@@ -51,4 +52,14 @@ test.each([
   const problems = await problemsOf(overlay, setup);
   expect(problems).toHaveLength(1);
   expect(problems[0]).not.toContain("hunter2");
+});
+
+test.each([
+  ["as it is", ["s3cret"], "key=s3cret", "key=[redacted]"],
+  ["escaped as JSON", ['pa"ss\\word'], JSON.stringify('pa"ss\\word'), '"[redacted]"'],
+  ["a line at a time", ["first line\r\nsecond line"], "> second line", "> [redacted]"],
+  ["whole, when it holds another", ["hunter2", "hunter2-more"], "hunter2-more", "[redacted]"],
+  ["only if it is long enough", ["admin"], "admin page", "admin page"],
+])("a secret in text is masked %s", (_how, secrets, text, masked) => {
+  expect(createMask(secrets)(text)).toBe(masked);
 });

@@ -4,7 +4,7 @@ import { type Node, type ScalarNode, toJson, walk } from "./tree.js";
 export const REDACTED = "[redacted]";
 
 /** A shorter secret is masked only in its own field: elsewhere it would match ordinary words. */
-const MIN_SEARCHED_LENGTH = 8;
+const MIN_SEARCHED_LENGTH = 6;
 
 const SECRET_NAME =
   /(secret|pass(word|wd|phrase)|token|credentials?|authorization|(api|access|private|secret|signing|encryption)[-_]?key)$/i;
@@ -45,22 +45,28 @@ export function secretsOf(root: Node): string[] {
   return [...secrets].sort((a, b) => b.length - a.length);
 }
 
-/** Masks those of `Config.secrets` that are long enough to search for. */
-export function maskSecrets(text: string, secrets: readonly string[]): string {
-  return mask(
-    text,
-    secrets.filter((secret) => secret.length >= MIN_SEARCHED_LENGTH),
-  );
+export type Mask = (text: string) => string;
+
+/**
+ * Hides those of `Config.secrets` that are long enough to search for. A provider may log one as
+ * JSON, and its output is masked line by line, so those spellings are hidden too.
+ */
+export function createMask(secrets: readonly string[]): Mask {
+  const spellings = secrets
+    .flatMap((secret) => [secret, JSON.stringify(secret).slice(1, -1), ...secret.split(/\r?\n/)])
+    .filter((spelling) => spelling.length >= MIN_SEARCHED_LENGTH);
+  const longestFirst = [...new Set(spellings)].sort((a, b) => b.length - a.length);
+  return (text) => redact(text, longestFirst);
 }
 
 export function toRedactedJson(root: Node): JsonValue {
-  const secrets = secretsOf(root);
+  const mask = createMask(secretsOf(root));
   return toJson(root, (node: ScalarNode) => {
-    const masked = maskSecrets(mask(node.text, secretsOf(node)), secrets);
+    const masked = mask(redact(node.text, secretsOf(node)));
     return masked === node.text ? node.value : masked;
   });
 }
 
-function mask(text: string, secrets: readonly string[]): string {
+function redact(text: string, secrets: readonly string[]): string {
   return secrets.reduce((masked, secret) => masked.replaceAll(secret, REDACTED), text);
 }

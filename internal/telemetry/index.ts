@@ -1,9 +1,9 @@
 import { isatty } from "node:tty";
+import { createMask, type Mask } from "../config/redact.js";
 import type { Config } from "../config/types.js";
 import { type Audit, createAudit } from "./audit.js";
 import { createLog, formatted, isoNow, type Log } from "./log.js";
 import { LogOutput } from "./log-output.js";
-import { createMask, type Mask } from "./mask.js";
 import { Metrics } from "./metrics.js";
 import { prometheusText } from "./prometheus.js";
 
