@@ -71,7 +71,7 @@ function withAcceptableNames(part: ReplyPart, ids: CallIds): ReplyPart {
 async function reportCutOff({ finish, parts }: Reply, turn: AgentTurn, model: Model) {
   if (finish !== "length" && finish !== "content-filter") return;
   if (textOfReply(parts).trim() || parts.some(({ type }) => type === "call")) {
-    await turn.emit("assistant.truncated", { reason: finish });
+    await turn.emit("reply.truncated", { reason: finish });
     return;
   }
   const reason =
