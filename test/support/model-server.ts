@@ -16,6 +16,8 @@ export interface ModelServer {
   readonly url: string;
   /** A model of a new name that gives these answers in order, and then repeats the last. */
   model(...answers: Answer[]): { readonly id: string; readonly requests: readonly ModelRequest[] };
+  /** Config that points `chat` and both built-in prefixes here, so that no request leaves. */
+  readonly endpoints: Readonly<Record<"chat" | "openai" | "anthropic", { baseUrl: string }>>;
   close(): void;
 }
 
@@ -33,8 +35,11 @@ export async function startModelServer(): Promise<ModelServer> {
   await once(server.listen(0, "127.0.0.1"), "listening");
   const address = server.address();
   if (!address || typeof address === "string") throw new Error("the model server has no port");
+  const url = `http://127.0.0.1:${address.port}`;
+  const endpoint = { baseUrl: `${url}/v1` };
   return {
-    url: `http://127.0.0.1:${address.port}`,
+    url,
+    endpoints: { chat: endpoint, openai: endpoint, anthropic: endpoint },
     model(...answers) {
       const id = `model-${models.size + 1}`;
       const requests: ModelRequest[] = [];
@@ -79,4 +84,18 @@ export function calls(...list: { id?: string; name: string; arguments?: string }
     chunk({ tool_calls: [{ index, id, function: { arguments: "{}", ...call } }] }),
   );
   return events([...frames, chunk({}, "tool_calls")]);
+}
+
+export interface ChatMessage {
+  readonly role: string;
+  readonly content: unknown;
+  readonly tool_call_id?: string;
+  readonly tool_calls?: readonly { readonly id: string }[];
+}
+
+/** The messages of a request for a chat completion. */
+export function messagesOf(request: ModelRequest | undefined): readonly ChatMessage[] {
+  const messages = request?.body.messages;
+  if (Array.isArray(messages)) return messages;
+  throw new Error("the model got no such request");
 }

@@ -77,7 +77,11 @@ export async function askModel(call: ModelCall): Promise<Reply & { view: View }>
 }
 
 /** Throws when there is to be no such retry. */
-function delayBefore(retry: number, { message, retryAfterMs = 0 }: Failure, settings: Settings) {
+export function delayBefore(
+  retry: number,
+  { message, retryAfterMs = 0 }: Failure,
+  settings: Settings,
+): number {
   if (retry > settings.maxRetries) {
     throw failed(retry > 1 ? `${message} (tried ${retry} times)` : message);
   }
