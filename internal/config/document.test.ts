@@ -46,6 +46,8 @@ test.each([
   ],
   ["id: 12345678901234567890", { id: "12345678901234567890" }],
   ["a: [no, 2024-01-02, .inf]", { a: ["no", "2024-01-02", ".inf"] }],
+  ['{"a": "x // y", "b": "\\" /* z"} # //', { a: "x // y", b: '" /* z' }],
+  ["a: //host/share\nb: [src/*]", { a: "//host/share", b: ["src/*"] }],
   ["__proto__: {a: 1}", JSON.parse('{"__proto__": {"a": 1}}')],
 ])("%j reads as %j", (content, value) => expect(read(content)).toEqual(value));
 
@@ -66,6 +68,10 @@ test.each([
   ["deep nesting", `a: ${"[".repeat(5000)}${"]".repeat(5000)}`, /nested/],
   ["two documents", "a: 1\n---\na: 2", /^c.yaml:2:1 a second YAML document/],
   ["a Latin-1 value", Buffer.from("a: café", "latin1"), /^c.yaml:1:1 .*not UTF-8/],
+  ["a Shift JIS value", Buffer.from('a: "\x95\\\x83M"', "latin1"), /^c.yaml:1:\d+ .*not UTF-8/],
+  ["a comment above JSON", '// x\n{"a": 1}', /^c.yaml:1:1 JSON has no/],
+  ["a comment before a JSON key", '{\n  // x\n  "a": 1\n}', /^c.yaml:2:3 JSON has no/],
+  ["a comment after a JSON number", '{"a": 1 /* x */}', /^c.yaml:1:9 JSON has no/],
   ["too many bytes", "#".repeat(1024 * 1024 + 1), /^c.yaml: the file is larger than 1 MiB/],
   ["an open quote", 'a: "x', /missing closing "quote/],
   ["no space after a colon", "a: 1\nb:2\nc: 3", /^c.yaml:2:1 .*space after the colon/],

@@ -4,7 +4,13 @@ import { MAX_JSON_DEPTH } from "../../sdk/json.js";
 import type { Position, Report } from "./problems.js";
 import { MAX_FILE_BYTES, readTextFile } from "./text-file.js";
 import { fieldName, isNull, type MapNode, type Node, type Path, type ScalarNode } from "./tree.js";
-import { describeSyntaxError, shieldPlaceholders, unshield } from "./yaml-syntax.js";
+import {
+  describeSyntaxError,
+  findJsonComment,
+  NOT_UTF8,
+  shieldPlaceholders,
+  unshield,
+} from "./yaml-syntax.js";
 
 // `import` would first scan this CommonJS package for its exports, which slows start-up.
 const yaml: typeof Yaml = createRequire(import.meta.url)("yaml");
@@ -39,6 +45,12 @@ export function parseDocument(
     schema: "core",
     uniqueKeys: false,
   });
+
+  const comment = findJsonComment(text);
+  if (comment !== undefined) {
+    report(positionAt(comment), 'JSON has no "//" or "/*" comments; remove this one');
+    return undefined;
+  }
 
   // The errors after the first are nearly always its echoes.
   const [error] = documents
@@ -172,7 +184,7 @@ class TreeBuilder {
     const text = unshield(typeof value === "string" ? value : (source ?? ""));
     this.#characters += text.length;
     if (this.lossy && text.includes("\uFFFD")) {
-      throw new Unusable(at, "this value is not UTF-8 text; save the file as UTF-8");
+      throw new Unusable(at, NOT_UTF8);
     }
     // A number that JSON cannot hold exactly, such as a long id, keeps its digits as text.
     const exact =

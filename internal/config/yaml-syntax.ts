@@ -1,5 +1,6 @@
 import type { ErrorCode, YAMLError } from "yaml";
 
+export const NOT_UTF8 = "this value is not UTF-8 text; save the file as UTF-8";
 const QUOTE_IT = "if this is one value, put it in quotes";
 const ALIGNMENT = "the indentation is wrong; the keys of one map start in the same column";
 
@@ -24,9 +25,23 @@ export function describeSyntaxError(error: YAMLError, line: string): string {
   if (/^(<{7}|={7}|>{7})/.test(line)) return "the file holds an unresolved merge conflict";
   if (line.startsWith("```")) return "the file holds a Markdown fence; remove the ``` lines";
   if (/(^|:) *\u00A0/.test(line)) return "the line holds a no-break space; use a plain one";
+  // In Shift JIS or GBK, the second byte of a letter can be a backslash.
+  if (error.code === "BAD_DQ_ESCAPE" && line.includes("\uFFFD")) return NOT_UTF8;
   if (HARMLESS.test(error.message)) return `invalid YAML: ${error.message.toLowerCase()}`;
   if (error.message.startsWith("Implicit map keys")) return `${MESSAGES.MULTILINE_IMPLICIT_KEY}`;
   return MESSAGES[error.code] ?? `invalid YAML; check the indentation, and ${QUOTE_IT}`;
+}
+
+const STARTS_AS_JSON = /^\s*(\/[/*]|\{\s*["/])/;
+const STRING_OR_COMMENT = /"(?:[^"\\\n]|\\.)*"?|#.*|(?<![:/])\/[/*]/g;
+
+/** Where a JSON file has a JavaScript comment, which YAML would read as part of a key or a value. */
+export function findJsonComment(text: string): number | undefined {
+  if (!STARTS_AS_JSON.test(text)) return undefined;
+  for (const { 0: token, index } of text.matchAll(STRING_OR_COMMENT)) {
+    if (token.startsWith("/")) return index;
+  }
+  return undefined;
 }
 
 /** Unicode sets these code points aside for a program's internal use. */
