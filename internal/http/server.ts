@@ -72,6 +72,10 @@ export async function serveHttp(dependencies: HttpDependencies): Promise<HttpSer
   };
 }
 
+function unused(): never {
+  throw new GestaltError("internal", "a route's schemas belong in its RouteSpec");
+}
+
 function createApp({ config, telemetry }: HttpDependencies): FastifyInstance {
   const { maxBodyBytes } = config.limits;
   const fail = (
@@ -88,6 +92,8 @@ function createApp({ config, telemetry }: HttpDependencies): FastifyInstance {
     exposeHeadRoutes: false,
     return503OnClosing: false,
     frameworkErrors: fail,
+    // Routes check their own input. Fastify's compilers would load for nothing, and slow the start.
+    schemaController: { compilersFactory: { buildValidator: unused, buildSerializer: unused } },
     clientErrorHandler: refuseConnection,
   });
   app.removeAllContentTypeParsers();

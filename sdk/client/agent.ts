@@ -42,7 +42,7 @@ export interface AgentApi {
     get(turnId: string, options?: CallOptions): Promise<Turn>;
     list(sessionId: string, query?: TurnQuery, options?: CallOptions): Promise<Page<Turn>>;
     cancel(turnId: string, body?: { reason?: string }, options?: CallOptions): Promise<Turn>;
-    /** Stored events. The next page is the one `after` the last `seq` of this one. */
+    /** Stored events. They follow the `seq` in `after`, or a page's `cursor`. */
     events(turnId: string, query?: EventQuery, options?: CallOptions): Promise<Page<TurnEvent>>;
     /** Stored events and then live ones, each once and in order, across lost connections. */
     stream(turnId: string, options?: StreamOptions): AsyncIterable<TurnEvent>;

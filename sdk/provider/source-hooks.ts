@@ -1,10 +1,10 @@
 import type { ResolveHook } from "node:module";
 
+const SDK = new URL("../index.js", import.meta.url).href;
+
 /**
- * Gives a source provider the SDK of the daemon that runs it. It then needs no install step for the
- * SDK, and there is one GestaltError class in the process.
+ * Gives a source provider the SDK of the daemon that runs it, whatever its own packages or tsconfig
+ * say. It then needs no install step for the SDK, and there is one GestaltError class in the process.
  */
 export const resolve: ResolveHook = (specifier, context, next) =>
-  specifier === "gestaltd/sdk"
-    ? next(specifier, { ...context, parentURL: import.meta.url })
-    : next(specifier, context);
+  specifier === "gestaltd/sdk" ? { url: SDK, shortCircuit: true } : next(specifier, context);

@@ -34,7 +34,7 @@ const agent = {
   brief: entry("brief", { timeoutSeconds: 0.2 }),
 };
 const daemon = sharedDaemon({
-  sources: { wide: "plugin:test/e2e/models-wide-plugin.ts" },
+  sources: { wide: "plugin:test/fixtures/wide-plugin.ts" },
   overlay: { providers: { agent }, plugins: { wide: { source: "./wide" } } },
 });
 
