@@ -1,10 +1,12 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import type { DaemonProcess } from "../test/support/daemon-process.js";
 import { type Answer, chunk, startModelServer } from "../test/support/model-server.js";
-import { startTurn } from "../test/support/turns.js";
+import { runTurn, startTurn } from "../test/support/turns.js";
 import { type Benchmark, median } from "./figure.js";
+import { drain, openStream } from "./reader.js";
 import { withDaemon } from "./subjects.js";
 
+const WARM_UP = "scenario:stream 1000 5";
 const DELTAS = 300;
 /** No divisor of the polling interval, so that deltas fall evenly across it. */
 const INTERVAL_MS = 23;
@@ -48,13 +50,13 @@ export const deltaDelay: Benchmark = async () => {
 };
 
 async function medianDelay(daemon: DaemonProcess, provider: string): Promise<number> {
+  await runTurn(daemon, WARM_UP, { provider, model: "scripted" });
   const turn = await startTurn(daemon, "Tell the time.", { provider });
   const delays: number[] = [];
-  for await (const { type, data } of daemon.client.agent.turns.stream(turn.id)) {
-    if (type !== "assistant.delta") continue;
+  await drain(await openStream(daemon, turn.id), (text) => {
     const now = performance.now();
-    for (const sentAt of String(data.text).trim().split(" ")) delays.push(now - Number(sentAt));
-  }
+    for (const sentAt of text.trim().split(" ")) delays.push(now - Number(sentAt));
+  });
   if (delays.length !== DELTAS) throw new Error(`${delays.length} of ${DELTAS} deltas arrived`);
   return median(delays);
 }

@@ -1,14 +1,20 @@
 // npm run bench [-- NAME...]
 import { availableParallelism } from "node:os";
+import { concurrentTurns } from "./concurrent-turns.js";
 import { deltaDelay } from "./delta-delay.js";
 import { type Benchmark, TABLE_HEAD, tableRow } from "./figure.js";
 import { invocation } from "./invocation.js";
+import { manySessions } from "./many-sessions.js";
+import { slowReader } from "./slow-reader.js";
 import { startUp } from "./start-up.js";
 
 const BENCHMARKS = new Map<string, Benchmark>([
   ["invocation", invocation],
   ["delta-delay", deltaDelay],
   ["start-up", startUp],
+  ["concurrent-turns", concurrentTurns],
+  ["slow-reader", slowReader],
+  ["many-sessions", manySessions],
 ]);
 
 const names = process.argv.slice(2);
