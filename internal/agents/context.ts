@@ -1,10 +1,10 @@
+import { actorToWire } from "../../sdk/agent/wire.js";
 import { GestaltError } from "../../sdk/errors.js";
 import type { CallOptions } from "../../sdk/rpc/index.js";
 import type { Caller } from "../identity/caller.js";
 import type { Ref, Refs, Store } from "../store/index.js";
 import type { Audit } from "../telemetry/index.js";
 import type { AgentBackend, AgentProviders } from "./providers.js";
-import { actorToWire } from "./wire.js";
 
 /** What every part of the agent service works with. */
 export interface AgentContext {

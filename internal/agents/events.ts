@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { isTerminal, Status } from "../../sdk/agent/status.js";
+import { eventFromWire } from "../../sdk/agent/wire.js";
 import { isTransient } from "../../sdk/async/retry.js";
 import type { EventQuery, StreamQuery, TurnEvent } from "../../sdk/client/schemas/agents.js";
 import { hasCode } from "../../sdk/errors.js";
@@ -8,7 +9,6 @@ import type { Caller } from "../identity/caller.js";
 import type { TurnRef } from "../store/index.js";
 import { DEFAULT_PAGE_SIZE, numberIn, type Page } from "../store/paging.js";
 import { type AgentContext, type Opened, openTurn } from "./context.js";
-import { eventFromWire } from "./wire.js";
 
 const POLL_MS = 250;
 const POLL_PAGE_SIZE = 500;

@@ -1,9 +1,10 @@
+import { interactionFromWire } from "../../sdk/agent/wire.js";
 import type { Interaction } from "../../sdk/client/schemas/agents.js";
 import { GestaltError, unlessNotFound } from "../../sdk/errors.js";
 import type { JsonObject } from "../../sdk/json.js";
-import type { Caller } from "../identity/caller.js";
+import { type Caller, checkPermitted } from "../identity/caller.js";
 import { type AgentContext, openTurn } from "./context.js";
-import { interactionFromWire } from "./wire.js";
+import { operationOfTool } from "./tools/names.js";
 
 export class Interactions {
   readonly #context: AgentContext;
@@ -38,10 +39,13 @@ export class Interactions {
           `turn "${turnId}" has no interaction ${JSON.stringify(interactionId)}`,
         );
       }
+      const tool = asked.request?.tool_id;
+      // Otherwise a plugin could have an agent do what it may not do itself.
+      if (resolution.approved === true && typeof tool === "string")
+        checkPermitted(caller, operationOfTool(tool));
       const resolved = interactionFromWire(
         await client.resolveInteraction({ interactionId, resolution, subject }, options),
       );
-      const tool = asked.request?.tool_id;
       const verdict = resolution.approved === true ? "approve" : "deny";
       this.#context.audit(caller, {
         provider: name,

@@ -1,3 +1,4 @@
+import { actorToWire, SESSION_STATES, sessionFromWire } from "../../sdk/agent/wire.js";
 import { KeyedQueue } from "../../sdk/async/keyed-queue.js";
 import type {
   NewSession,
@@ -11,7 +12,6 @@ import type { Page } from "../store/paging.js";
 import { type AgentContext, type Opened, opened, openSession } from "./context.js";
 import { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
-import { actorToWire, SESSION_STATES, sessionFromWire } from "./wire.js";
 
 export class Sessions {
   readonly #context: AgentContext;

@@ -1,8 +1,9 @@
 import { messageToWire } from "../../sdk/agent/messages.js";
+import { turnFromWire } from "../../sdk/agent/wire.js";
 import type { NewTurn, Turn, TurnQuery } from "../../sdk/client/schemas/agents.js";
 import { AgentToolSourceMode } from "../../sdk/gen/gestalt/provider/v1/agent_pb.js";
 import type { SchemaChecker } from "../broker/index.js";
-import type { Caller } from "../identity/caller.js";
+import { type Caller, checkPermitted } from "../identity/caller.js";
 import type { TurnRef } from "../store/index.js";
 import type { Page } from "../store/paging.js";
 import { type AgentContext, type Opened, opened, openSession, openTurn } from "./context.js";
@@ -12,7 +13,6 @@ import type { Grants } from "./tools/grants.js";
 import { scopeOf } from "./tools/scope.js";
 import type { Toolbox } from "./tools/toolbox.js";
 import { checkTurnRequest } from "./turn-request.js";
-import { turnFromWire } from "./wire.js";
 
 export interface TurnParts {
   readonly creator: Creator<TurnRef>;
@@ -40,7 +40,9 @@ export class Turns {
         request,
         draft: (ids) => {
           checkTurnRequest(request, this.#parts.schemas);
-          this.#parts.toolbox.check(scopeOf(request));
+          const scope = scopeOf(caller, request);
+          for (const ref of scope.refs) checkPermitted(caller, ref);
+          this.#parts.toolbox.check(scope);
           return { ...ids, provider, owner, sessionId };
         },
         make: (ref) => this.#make(caller, ref, request),
@@ -101,7 +103,7 @@ export class Turns {
   async #make(caller: Caller, ref: TurnRef, request: NewTurn): Promise<Turn> {
     const { client, subject, options } = opened(this.#context, caller, ref);
     const { model, responseSchema, metadata, providerOptions } = request;
-    const scope = scopeOf(request);
+    const scope = scopeOf(caller, request);
     const turn = await client.createTurn(
       {
         turnId: ref.id,

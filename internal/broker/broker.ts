@@ -1,6 +1,6 @@
 import { GestaltError, httpStatusOf, toGestaltError } from "../../sdk/errors.js";
 import type { JsonObject } from "../../sdk/json.js";
-import type { Caller } from "../identity/caller.js";
+import { type Caller, checkPermitted } from "../identity/caller.js";
 import {
   type CatalogOperation,
   type OperationResult,
@@ -74,6 +74,7 @@ export class Broker {
     let status = 500;
     let failure: string | undefined;
     try {
+      checkPermitted(caller, invocation);
       plugin = this.#plugins.get(invocation.plugin);
       operation = operationOf(plugin, invocation.operation);
       invocation.admit?.(operation);

@@ -1,5 +1,6 @@
 import { createRequire } from "node:module";
 import type { Ajv, ErrorObject, Options, ValidateFunction } from "ajv";
+import type { ShapeOf } from "../../sdk/client/schemas/fields.js";
 import { GestaltError, messageOf } from "../../sdk/errors.js";
 
 const require = createRequire(import.meta.url);
@@ -20,6 +21,12 @@ export class SchemaChecker {
     const validate = this.#compiled[encoding].get(schema) ?? this.#compile(schema, encoding);
     if (validate(value)) return;
     throw new GestaltError("invalid_argument", describe(validate.errors ?? [], encoding));
+  }
+
+  /** `value`, with the type that its check has proved. */
+  parse<Schema extends object>(schema: Schema, value: unknown): NoInfer<ShapeOf<Schema>> {
+    this.check(schema, value, "json");
+    return value as ShapeOf<Schema>;
   }
 
   /** What is wrong with a schema that a caller sent, if anything is. */

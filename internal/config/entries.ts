@@ -118,7 +118,7 @@ function readInvokes(
   return targets.flatMap(({ plugin, operation }, index) => {
     const name = field.get(index, "plugin");
     if (plugin === undefined) return name.problem("is required") ?? [];
-    checkReference(name, root.get("plugins"));
+    if (!BUILT_IN_PLUGINS.includes(plugin)) checkReference(name, root.get("plugins"));
     return operation === undefined ? { plugin } : { plugin, operation };
   });
 }

@@ -1,11 +1,12 @@
 import { within } from "../../sdk/async/within.js";
 import { hostServiceVariable } from "../../sdk/provider/protocol.js";
-import { createAgents } from "../agents/index.js";
+import { agentManagerService, createAgents, sessionsPlugin } from "../agents/index.js";
 import type { Deployment } from "../artifacts/index.js";
-import { Broker, SchemaChecker } from "../broker/index.js";
+import { Broker, pluginInvokerService, SchemaChecker } from "../broker/index.js";
 import type { ProviderEntry } from "../config/types.js";
 import { type Binding, Host, scopedIndexedDBClient } from "../host/index.js";
 import type { HttpDependencies, HttpServer } from "../http/server.js";
+import { InvocationTokens } from "../identity/invocation-tokens.js";
 import { deriveKeys } from "../identity/keys.js";
 import { ExecutablePlugin, PluginRegistry } from "../plugins/index.js";
 import { DAEMON_DB, Store } from "../store/index.js";
@@ -18,6 +19,7 @@ const PLUGIN_GRACE_MS = 10_000;
 export class Daemon {
   readonly #host: Host;
   readonly #store: Store;
+  readonly #tokens: InvocationTokens;
   readonly #services: HttpDependencies;
   #phase: "starting" | "serving" | "stopping" = "starting";
   #announceStart = () => {};
@@ -42,7 +44,10 @@ export class Daemon {
       keys,
       telemetry,
     });
-    for (const hosted of host.ofKind("plugin")) plugins.add(new ExecutablePlugin(hosted));
+    this.#tokens = new InvocationTokens(keys);
+    for (const hosted of host.ofKind("plugin"))
+      plugins.add(new ExecutablePlugin(hosted, this.#tokens));
+    if (host.ofKind("agent").length > 0) plugins.add(sessionsPlugin(agents));
     const started = new Promise<void>((resolve) => {
       this.#announceStart = resolve;
     });
@@ -82,12 +87,21 @@ export class Daemon {
   }
 
   /** The daemon's services that a provider may call. */
-  #callbacks({ kind, name }: ProviderEntry): Binding[] {
-    if (kind !== "agent") return [];
+  #callbacks({ kind, name, invokes }: ProviderEntry): Binding[] {
+    const { agents, broker, schemas } = this.#services;
+    if (kind === "agent")
+      return [
+        { variables: [hostServiceVariable("AGENT_HOST")], services: [agents.hostService(name)] },
+      ];
+    if (kind !== "plugin") return [];
+    const holder = { plugin: name, permits: invokes };
     return [
       {
-        variables: [hostServiceVariable("AGENT_HOST")],
-        services: [this.#services.agents.hostService(name)],
+        variables: [hostServiceVariable("PLUGIN_INVOKER"), hostServiceVariable("AGENT_MANAGER")],
+        services: [
+          pluginInvokerService(holder, this.#tokens, broker),
+          agentManagerService(holder, this.#tokens, agents, schemas),
+        ],
       },
     ];
   }

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import type { JSONSchema } from "json-schema-to-ts";
-import type { Shape } from "../../sdk/client/schemas/fields.js";
+import type { ShapeOf } from "../../sdk/client/schemas/fields.js";
 import type { Encoding, SchemaChecker } from "../broker/index.js";
 import type { Caller } from "../identity/caller.js";
 
@@ -10,7 +10,6 @@ type ObjectSchema = JSONSchema & object;
 type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Name | ParamsOf<Rest>
   : never;
-type ShapeOrNothing<Schema> = Schema extends JSONSchema ? Shape<Schema> : undefined;
 
 export type Request = FastifyRequest<{
   Params: Record<string, string>;
@@ -52,8 +51,8 @@ export interface Route extends RouteSpec {
 
 interface Input<Path, Query, Body> extends Exchange {
   readonly params: Readonly<Record<ParamsOf<Path>, string>>;
-  readonly query: ShapeOrNothing<Query>;
-  readonly body: ShapeOrNothing<Body>;
+  readonly query: ShapeOf<Query>;
+  readonly body: ShapeOf<Body>;
 }
 
 export const json = (schema: object) => ({ "application/json": schema });

@@ -9,6 +9,7 @@ import { type CallContext, type Implementation, implement } from "../../../sdk/r
 import type { Broker } from "../../broker/index.js";
 import type { CatalogOperation } from "../../plugins/index.js";
 import type { Grants } from "./grants.js";
+import { operationOfTool } from "./names.js";
 import { credentialFor, inScope } from "./scope.js";
 import type { Toolbox } from "./toolbox.js";
 
@@ -26,8 +27,7 @@ export function agentHostService(
         // `aborted` tells the provider that the tool was not started, so it is safe to ask again.
         throw isTransient(error) ? new GestaltError("aborted", messageOf(error)) : error;
       });
-    const [plugin = "", ...rest] = request.toolId.split(".");
-    const operationId = rest.join(".");
+    const { plugin, operation: operationId } = operationOfTool(request.toolId);
     const { connection, instance } = credentialFor(scope, plugin, operationId);
     const admit = (operation: CatalogOperation) => {
       if (inScope(scope, plugin, operation)) return;

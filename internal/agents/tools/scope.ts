@@ -1,5 +1,7 @@
 import type { NewTurn } from "../../../sdk/client/schemas/agents.js";
 import { GestaltError } from "../../../sdk/errors.js";
+import type { Caller } from "../../identity/caller.js";
+import { covers, type Permit } from "../../identity/permits.js";
 import type { CatalogOperation } from "../../plugins/index.js";
 
 export interface ScopeRef {
@@ -17,9 +19,11 @@ export interface ToolScope {
   /** Only `refs` count. Otherwise they add to every read-only operation. */
   readonly explicit: boolean;
   readonly refs: readonly ScopeRef[];
+  /** A turn that a plugin started has no tool that the plugin may not call itself. */
+  readonly within?: readonly Permit[] | undefined;
 }
 
-export function scopeOf({ toolRefs = [], toolSource }: NewTurn): ToolScope {
+export function scopeOf(caller: Caller, { toolRefs = [], toolSource }: NewTurn): ToolScope {
   const refs = toolRefs.map(({ pluginName, plugin = pluginName, ...rest }, at) => {
     const field = `field "toolRefs[${at}].plugin"`;
     if (plugin === undefined) throw new GestaltError("invalid_argument", `${field} is required`);
@@ -27,7 +31,7 @@ export function scopeOf({ toolRefs = [], toolSource }: NewTurn): ToolScope {
       throw new GestaltError("invalid_argument", `${field} differs from pluginName`);
     return { plugin, ...rest };
   });
-  return { explicit: toolSource === "explicit", refs };
+  return { explicit: toolSource === "explicit", refs, within: caller.via?.permits };
 }
 
 /** The ref that attaches an operation. One that names it wins over one for its whole plugin. */
@@ -43,6 +47,7 @@ export function refFor(
 }
 
 export function inScope(scope: ToolScope, plugin: string, operation: CatalogOperation): boolean {
+  if (scope.within && !covers(scope.within, { plugin, operation: operation.id })) return false;
   if (!scope.explicit && operation.readOnly && operation.visible) return true;
   return refFor(scope, plugin, operation) !== undefined;
 }

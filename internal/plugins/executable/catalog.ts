@@ -6,11 +6,8 @@ import type {
   CatalogOperation as WireOperation,
 } from "../../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
 import { isJsonObject, type JsonObject, parseJson } from "../../../sdk/json.js";
+import { type Parameters, parametersOf, schemaOf } from "../parameters.js";
 import type { Catalog, CatalogOperation } from "../plugin.js";
-
-type Parameters = NonNullable<CatalogOperation["parameters"]>;
-
-const JSON_TYPES = new Set(["string", "number", "integer", "boolean", "object", "array"]);
 
 /** A plugin may describe its input by a schema or by parameters. Callers are given both. */
 export function catalogFromWire(catalog: WireCatalog | undefined): Catalog {
@@ -58,26 +55,4 @@ function parameterFromWire(parameter: CatalogParameter): Parameters[number] {
     required: parameter.required,
     default: parameter.default?.kind.case && toJson(ValueSchema, parameter.default),
   };
-}
-
-function schemaOf(parameters: Parameters): JsonObject {
-  const properties = parameters.map(({ name, type, description }) => [
-    name,
-    { ...(JSON_TYPES.has(type) && { type }), ...(description && { description }) },
-  ]);
-  const required = parameters.filter((parameter) => parameter.required).map(({ name }) => name);
-  return { type: "object", properties: Object.fromEntries(properties), required };
-}
-
-function parametersOf({ properties, required }: JsonObject): Parameters {
-  return Object.entries(isJsonObject(properties) ? properties : {}).map(([name, property]) => {
-    const { type, description, default: fallback } = isJsonObject(property) ? property : {};
-    return {
-      name,
-      type: String([type].flat().find((one) => one && one !== "null") ?? "any"),
-      description: typeof description === "string" ? description : undefined,
-      required: Array.isArray(required) && required.includes(name),
-      default: fallback,
-    };
-  });
 }

@@ -5,6 +5,7 @@ import {
 } from "../../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
 import { type Client, createClient } from "../../../sdk/rpc/index.js";
 import { type HostedProvider, ProviderDownError } from "../../host/index.js";
+import type { InvocationTokens } from "../../identity/invocation-tokens.js";
 import type { Catalog, Execution, OperationResult, Plugin, PluginInfo } from "../plugin.js";
 import { catalogFromWire } from "./catalog.js";
 
@@ -13,9 +14,11 @@ export class ExecutablePlugin implements Plugin {
   readonly name: string;
   readonly #hosted: HostedProvider;
   readonly #client: Client<typeof IntegrationProvider>;
+  readonly #tokens: InvocationTokens;
   #known: { metadata: ProviderMetadata; catalog: Catalog } | undefined;
 
-  constructor(hosted: HostedProvider) {
+  constructor(hosted: HostedProvider, tokens: InvocationTokens) {
+    this.#tokens = tokens;
     this.name = hosted.provider.entry.name;
     this.#hosted = hosted;
     this.#client = createClient(IntegrationProvider, hosted.channel);
@@ -49,6 +52,7 @@ export class ExecutablePlugin implements Plugin {
       operation: operation.id,
       params: input,
       invocationId: caller.requestId,
+      invocationToken: this.#tokens.lend(this.name, caller),
       idempotencyKey,
       context: { subject: caller.subject },
     };
@@ -70,6 +74,8 @@ export class ExecutablePlugin implements Plugin {
       if (!cutOff || operation.readOnly) throw error;
       const { code, message } = toGestaltError(error);
       throw new GestaltError(code, `${message}; the outcome of ${operation.id} is unknown`);
+    } finally {
+      this.#tokens.takeBack(request.invocationToken);
     }
   }
 }

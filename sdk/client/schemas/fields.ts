@@ -12,6 +12,9 @@ export type JsonFields = {
 /** The type of the values that a schema admits. */
 export type Shape<Schema extends JSONSchema> = FromSchema<Schema, JsonFields>;
 
+/** `Shape` for a type parameter. The condition keeps the compiler from expanding it too early. */
+export type ShapeOf<Schema> = Schema extends JSONSchema ? Shape<Schema> : undefined;
+
 export const text = { type: "string" } as const;
 export const flag = { type: "boolean" } as const;
 export const time = { type: "string", format: "date-time" } as const;

@@ -1,7 +1,6 @@
 import { toJson } from "@bufbuild/protobuf";
 import { type Timestamp, timestampDate, type Value, ValueSchema } from "@bufbuild/protobuf/wkt";
-import { messageFromWire } from "../../sdk/agent/messages.js";
-import type { Interaction, Session, Turn, TurnEvent } from "../../sdk/client/schemas/agents.js";
+import type { Interaction, Session, Turn, TurnEvent } from "../client/schemas/agents.js";
 import {
   type AgentActor,
   AgentExecutionStatus,
@@ -13,9 +12,10 @@ import {
   type AgentTurn,
   type AgentTurnDisplay,
   type AgentTurnEvent,
-} from "../../sdk/gen/gestalt/provider/v1/agent_pb.js";
-import type { Subject } from "../../sdk/plugin/subject.js";
+} from "../gen/gestalt/provider/v1/agent_pb.js";
+import type { Subject } from "../plugin/subject.js";
 import { displayOf } from "./display.js";
+import { messageFromWire } from "./messages.js";
 
 /** The API's names for a protocol enum. A value that has none reads as the first. */
 class EnumNames<Name extends string, Wire> {

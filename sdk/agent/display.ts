@@ -1,5 +1,5 @@
-import type { TurnEvent } from "../../sdk/client/schemas/agents.js";
-import type { JsonObject, JsonValue } from "../../sdk/json.js";
+import type { TurnEvent } from "../client/schemas/agents.js";
+import type { JsonObject, JsonValue } from "../json.js";
 
 const textOf = (value: JsonValue | undefined) =>
   typeof value === "string" && value ? value : undefined;
