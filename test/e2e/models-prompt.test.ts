@@ -15,7 +15,7 @@ const server = await startModelServer();
 afterAll(() => server.close());
 const config = {
   endpoints: server.endpoints,
-  contextTokens: 4000,
+  contextTokens: 4500,
   approval: "never",
   providerOptions: { temperature: 0.1, topP: 0.1, maxOutputTokens: 100 },
 };

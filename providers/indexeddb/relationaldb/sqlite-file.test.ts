@@ -1,5 +1,5 @@
 import { chmodSync, cpSync, readFileSync, statSync, symlinkSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, join, relative } from "node:path";
 import { fileURLToPath, pathToFileURL } from "node:url";
 import Sqlite from "better-sqlite3";
 import { spawnProvider, startProvider } from "gestaltd/testing";
@@ -107,7 +107,7 @@ test("a folder that is not writable gives one clear error", async () => {
 /** An installation of the provider in which better-sqlite3's install script never ran. */
 function installWithoutBinding(): string {
   const folder = scratchPath("provider");
-  cpSync(dirname(MAIN), folder, { recursive: true });
+  cpSync(join(ROOT, "dist"), join(folder, "dist"), { recursive: true });
   writeFileSync(join(folder, "package.json"), '{ "type": "module" }');
   const packages = ["better-sqlite3/lib", "better-sqlite3/package.json", "bindings"];
   for (const path of [...packages, "file-uri-to-path"]) {
@@ -115,7 +115,7 @@ function installWithoutBinding(): string {
       recursive: true,
     });
   }
-  symlinkSync(ROOT, join(folder, "node_modules/gestaltd"));
+  symlinkSync(join(ROOT, "node_modules/@grpc"), join(folder, "node_modules/@grpc"));
   return folder;
 }
 
@@ -125,7 +125,7 @@ test.each(["missing", "unloadable"])("a %s native binding gives one clear error"
     const binding = join(folder, "node_modules/better-sqlite3/build/better_sqlite3.node");
     cpSync(join(folder, "package.json"), binding);
   }
-  const command = [process.execPath, join(folder, "main.js")] as const;
+  const command = [process.execPath, join(folder, relative(ROOT, MAIN))] as const;
   await expect(spawnProvider(command, { dsn: `sqlite://${file}` })).rejects.toMatchObject(
     refusal(
       file,
