@@ -4,8 +4,9 @@ import { peakMegabytes } from "./memory.js";
 import { drainExpecting, openStream } from "./reader.js";
 import { withDaemon } from "./subjects.js";
 
-/** About 35 MB of events for each reader, far more than the sockets' buffers hold. */
 const DELTAS = 100_000;
+/** With fewer events, the sockets' buffers might hold them all, and no reader would be stalled. */
+const MIN_STREAM_BYTES = 20e6;
 const STALLED_READERS = 10;
 
 /** One reader takes a long turn as fast as it comes, with and without others that read nothing. */
@@ -36,7 +37,10 @@ function readBeside(stalledReaders: number) {
     const { id } = await startTurn(daemon, `scenario:stream ${DELTAS} 0`);
     const open = () => openStream(daemon, id);
     const stalled = await Promise.all(Array.from({ length: stalledReaders }, open));
-    const elapsed = await millisecondsOf(async () => drainExpecting(await open(), countTo(DELTAS)));
+    const prompt = await open();
+    const { socket } = prompt;
+    const elapsed = await millisecondsOf(() => drainExpecting(prompt, countTo(DELTAS)));
+    if (socket.bytesRead < MIN_STREAM_BYTES) throw new Error("the turn was too short to stall on");
     const memory = peakMegabytes(daemon.pid);
     const [late, ...others] = stalled;
     for (const stream of others) stream.destroy();

@@ -16,7 +16,10 @@ export function scopedIndexedDB(upstream: Channel, scope: IndexedDBScope): Imple
   for (const descriptor of [...IndexedDBService.methods, ...IndexedDBExtensions.methods]) {
     const method = methodOf(descriptor);
     if (descriptor.methodKind === "unary") {
-      unary.set(method.path, (request, call) => channel.unary(method, request, call));
+      // Passing on a cancellation would cost more than letting so short a call finish.
+      unary.set(method.path, (request, { deadline, traceparent }) =>
+        channel.unary(method, request, { deadline, traceparent }),
+      );
     } else {
       streams.set(method.path, (requests, call) => channel.stream(method, requests, call));
     }

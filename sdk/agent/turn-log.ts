@@ -16,11 +16,14 @@ export interface Entry {
 }
 
 interface Queued extends Entry {
+  readonly queuedAt: number;
   readonly resolve: () => void;
   readonly reject: (error: unknown) => void;
 }
 
 const MAX_GROUP = 128;
+/** Storage that is this far behind gets fewer, longer deltas, which lets it catch up. */
+const LATE_MS = 100;
 
 export class TurnLostError extends GestaltError {
   constructor() {
@@ -67,7 +70,7 @@ export class TurnLog {
   /** Resolves once the entry is committed. Storage that is away is waited for. */
   append({ events, writes, patch }: Entry): Promise<void> {
     return new Promise((resolve, reject) => {
-      this.#queue.push({ events, writes, patch, resolve, reject });
+      this.#queue.push({ events, writes, patch, resolve, reject, queuedAt: performance.now() });
       if (!this.#writing) void this.#writeQueue();
     });
   }
@@ -89,9 +92,11 @@ export class TurnLog {
     this.#writing = false;
   }
 
-  async #commit(group: readonly Entry[]): Promise<void> {
+  async #commit(group: readonly Queued[]): Promise<void> {
     if (isTerminal(this.#turn.status)) throw new TurnLostError();
-    const events = group.flatMap((entry) => entry.events);
+    const late = group.some(({ queuedAt }) => performance.now() - queuedAt > LATE_MS);
+    const queued = group.flatMap((entry) => entry.events);
+    const events = late ? joinDeltas(queued) : queued;
     const { writes = [], patch } = group.at(-1) ?? {};
     const revision = patch && randomUUID();
     let doubtful = false;
@@ -135,6 +140,17 @@ export class TurnLog {
     this.#seq = Math.max(this.#seq, turn.seq);
     return applied;
   }
+}
+
+function joinDeltas(events: readonly AgentTurnEvent[]): AgentTurnEvent[] {
+  const joined: AgentTurnEvent[] = [];
+  for (const event of events) {
+    const last = joined.at(-1);
+    if (last?.type === event.type && /^(assistant|reasoning)\.delta$/.test(event.type))
+      last.data = { text: `${last.data?.text}${event.data?.text}` };
+    else joined.push(event);
+  }
+  return joined;
 }
 
 const isWorthRepeating = (error: unknown) =>
