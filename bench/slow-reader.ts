@@ -1,12 +1,15 @@
-import { countTo, startTurn } from "../test/support/turns.js";
+import { startTurn } from "../test/support/turns.js";
 import { type Benchmark, millisecondsOf } from "./figure.js";
 import { peakMegabytes } from "./memory.js";
 import { drainExpecting, openStream } from "./reader.js";
 import { withDaemon } from "./subjects.js";
 
-const DELTAS = 100_000;
-/** With fewer events, the sockets' buffers might hold them all, and no reader would be stalled. */
-const MIN_STREAM_BYTES = 20e6;
+/** 40 MB for each reader, far more than the sockets' buffers hold. */
+const EVENTS = 20_000;
+const BULK_AGENT = {
+  overlay: { providers: { agent: { simple: null, bulk: { source: "./bulk", indexeddb: {} } } } },
+  sources: { bulk: "agent:test/fixtures/bulk-agent.ts" },
+};
 const STALLED_READERS = 10;
 
 /** One reader takes a long turn as fast as it comes, with and without others that read nothing. */
@@ -33,18 +36,15 @@ export const slowReader: Benchmark = async () => {
 };
 
 function readBeside(stalledReaders: number) {
-  return withDaemon({}, async (daemon) => {
-    const { id } = await startTurn(daemon, `scenario:stream ${DELTAS} 0`);
+  return withDaemon(BULK_AGENT, async (daemon) => {
+    const { id } = await startTurn(daemon, String(EVENTS));
     const open = () => openStream(daemon, id);
     const stalled = await Promise.all(Array.from({ length: stalledReaders }, open));
-    const prompt = await open();
-    const { socket } = prompt;
-    const elapsed = await millisecondsOf(() => drainExpecting(prompt, countTo(DELTAS)));
-    if (socket.bytesRead < MIN_STREAM_BYTES) throw new Error("the turn was too short to stall on");
+    const elapsed = await millisecondsOf(async () => drainExpecting(await open(), "done"));
     const memory = peakMegabytes(daemon.pid);
     const [late, ...others] = stalled;
     for (const stream of others) stream.destroy();
-    if (late) await drainExpecting(late, countTo(DELTAS));
+    if (late) await drainExpecting(late, "done");
     return { elapsed, memory };
   });
 }
