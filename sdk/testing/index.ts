@@ -1,3 +1,8 @@
+export {
+  type AgentContractOptions,
+  type AgentContractTarget,
+  agentContract,
+} from "./agent-contract.js";
 export { cacheContract } from "./cache-contract.js";
 export type { ContractCase, ContractTarget } from "./contract.js";
 export { indexedDBContract } from "./indexeddb-contract.js";

@@ -23,7 +23,7 @@ export interface SpawnedProvider extends RunningProvider {
 
 /**
  * Runs a provider in any language as a child process, and takes it through the handshake of every
- * kind but plugins. The process inherits this one's environment and standard error.
+ * kind but plugins. The process inherits this one's standard error, and its environment with `env` added.
  *
  * @example
  * const start = () => spawnProvider(["./my-provider"], { url });
@@ -32,11 +32,17 @@ export interface SpawnedProvider extends RunningProvider {
 export async function spawnProvider(
   [program, ...args]: readonly [string, ...string[]],
   config: JsonObject = {},
+  { env }: { readonly env?: Readonly<Record<string, string>> } = {},
 ): Promise<SpawnedProvider> {
   const directory = await mkdtemp(join(tmpdir(), "gestalt-"));
   const socketPath = join(directory, "provider.sock");
   const child = spawn(program, args, {
-    env: { ...process.env, [SOCKET_VARIABLE]: socketPath, [PARENT_PID_VARIABLE]: `${process.pid}` },
+    env: {
+      ...process.env,
+      ...env,
+      [SOCKET_VARIABLE]: socketPath,
+      [PARENT_PID_VARIABLE]: `${process.pid}`,
+    },
     stdio: ["ignore", "ignore", "inherit"],
   });
   const ending = new Promise<string>((resolve) => {

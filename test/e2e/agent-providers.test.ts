@@ -126,7 +126,11 @@ describe("a turn's tools", () => {
 describe("a tool grant", () => {
   /** The ids and grant of a running turn that may write to the ledger. */
   async function held(options = {}) {
-    const { id } = await startTurn(daemon, "hold", { ...WITH_LEDGER, provider: "bare", ...options });
+    const { id } = await startTurn(daemon, "hold", {
+      ...WITH_LEDGER,
+      provider: "bare",
+      ...options,
+    });
     return (await eventOf(daemon, id, "turn.started")).data;
   }
 

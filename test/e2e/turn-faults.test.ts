@@ -41,7 +41,13 @@ function plan(random: Random, name: string, writeCount: number): Plan {
     holdMs: random(400),
     approved: random(6) > 0,
   }));
-  return { name, session: `${random(SESSIONS)}`, startMs: random(400), answerMs: random(150), writes };
+  return {
+    name,
+    session: `${random(SESSIONS)}`,
+    startMs: random(400),
+    answerMs: random(150),
+    writes,
+  };
 }
 
 /** One person's turn. Like any careful client, it repeats a request that got no answer. */
@@ -79,7 +85,9 @@ const ofType = (events: TurnEvent[], pattern: RegExp) =>
 
 /** Checks one write against the ledger, and gives the status that its call ended with. */
 function checkWrite(daemon: DaemonProcess, events: TurnEvent[], { entry, approved }) {
-  const starts = ofType(events, /^tool.started/).filter(({ data }) => data.arguments.entry === entry);
+  const starts = ofType(events, /^tool.started/).filter(
+    ({ data }) => data.arguments.entry === entry,
+  );
   expect(starts, entry).toHaveLength(1);
   const ends = ofType(events, /^tool.(completed|failed)/).filter(
     ({ data }) => data.tool_call_id === starts[0].data.tool_call_id,

@@ -34,7 +34,8 @@ const daemon = sharedDaemon(() => ({
 
 const agent = () => daemon.client.agent;
 const statusOf = async ({ id }) => (await agent().turns.get(id)).status;
-const resolve = ({ turnId, id }, resolution) => agent().interactions.resolve(turnId, id, resolution);
+const resolve = ({ turnId, id }, resolution) =>
+  agent().interactions.resolve(turnId, id, resolution);
 const dataOf = (events, type) => events.filter((one) => one.type === type).map(({ data }) => data);
 
 /** A turn that waits for a person, and what it waits on. */
@@ -101,7 +102,10 @@ describe("an approval", () => {
   });
 
   test("still waits after an answer of the wrong kind, or one sent to another turn", async () => {
-    const [{ turn, asked }, other] = await Promise.all([waiting(append("x")), waiting(append("x"))]);
+    const [{ turn, asked }, other] = await Promise.all([
+      waiting(append("x")),
+      waiting(append("x")),
+    ]);
     await expect(resolve(asked, { response: "yes" })).rejects.toMatchObject({ status: 400 });
     await expect(
       resolve({ ...asked, turnId: other.turn.id }, { approved: true }),
@@ -254,9 +258,9 @@ describe("after SIGKILL", () => {
   });
 });
 
-test("a graceful restart lets a call with side effects finish", async () => {
+test("on SIGTERM, the agent provider lets a call with side effects finish", async () => {
   const { id } = await midCall("drained", 1000);
-  await daemon.restart();
+  process.kill(daemon.providerPids().simple, "SIGTERM");
   const { events, turn } = await finishTurn(daemon, id);
   expect(turn.status).toBe("succeeded");
   expect(dataOf(events, "tool.completed")).toMatchObject([{ output: { entry: "drained" } }]);

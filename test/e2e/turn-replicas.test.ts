@@ -4,7 +4,13 @@ import { expect, onTestFinished, test } from "vitest";
 import { sharedDaemon } from "../support/daemon.js";
 import type { DaemonOptions } from "../support/daemon-process.js";
 import { append, effectsOf, LEDGER_SOURCE, ledgerPlugins, WITH_LEDGER } from "../support/ledger.js";
-import { eventOf, finishTurn, pendingInteraction, startTurn, storedEvents } from "../support/turns.js";
+import {
+  eventOf,
+  finishTurn,
+  pendingInteraction,
+  startTurn,
+  storedEvents,
+} from "../support/turns.js";
 
 /** Two daemons on one database, which leave a frozen provider alone. */
 const replica = (): DaemonOptions => ({
@@ -58,11 +64,14 @@ test("concurrent requests to both make one session and one turn", async () => {
 });
 
 test("an answer given to the other reaches a turn that is busy with a parallel call", async () => {
-  const { id } = await startTurn(one, `${append("busy", 300)}\n${append("next")}`, WITH_LEDGER);
+  const gate = join(one.home, "busy");
+  const busy = `call ledger.append ${JSON.stringify({ entry: "busy", gate })}`;
+  const { id } = await startTurn(one, `${busy}\n${append("next")}`, WITH_LEDGER);
   for (const daemon of [one, other]) {
     const asked = await pendingInteraction(one, id);
     await daemon.client.agent.interactions.resolve(id, asked.id, { approved: true });
   }
+  writeFileSync(gate, "");
   await expect.poll(() => effectsOf(one, "next")).toHaveLength(1);
   expect((await finishTurn(other, id)).turn.status).toBe("succeeded");
 });
