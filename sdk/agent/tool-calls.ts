@@ -1,7 +1,8 @@
 import { isTransient, retry } from "../async/retry.js";
-import { hasCode, httpStatusOf, messageOf, toGestaltError } from "../errors.js";
+import { GestaltError, hasCode, httpStatusOf, messageOf, toGestaltError } from "../errors.js";
 import {
   isJsonObject,
+  type JsonObject,
   type JsonValue,
   MAX_JSON_DEPTH,
   nestsDeeperThan,
@@ -19,6 +20,9 @@ const UNKNOWN_OUTCOME: ToolResult = {
   content:
     "The outcome of this call is unknown: it was interrupted, and may or may not have taken effect. It was not repeated. Check before you try again.",
 };
+
+type Started = { readonly tool_id: string; readonly arguments: JsonObject };
+type Finish = (result: ToolResult) => Promise<ToolResult>;
 
 export interface ToolEnvironment {
   readonly host: AgentHost;
@@ -40,8 +44,8 @@ export class ToolCalls {
     this.#environment = environment;
   }
 
-  call(tool: Tool, call: ToolCall): Promise<ToolResult> {
-    return this.#recorded(tool, call, async (finish) => {
+  call(tool: Tool, asked: ToolCall): Promise<ToolResult> {
+    return this.#recorded(tool, asked, async (finish, call) => {
       const { approval = "writes", questions } = this.#environment;
       if (approval === "always" || (approval === "writes" && !tool.readOnly)) {
         const reason = await questions.denialOf(tool, call);
@@ -87,23 +91,34 @@ export class ToolCalls {
     return result.finally(() => this.#unrepeatable.delete(result));
   }
 
-  /** Puts a call's start and its result in the log, once each however often the turn is run. */
+  /**
+   * Puts a call's start and its result in the log, once each however often the turn is run.
+   * `perform` gets the call as it was logged, which is what a person may have approved.
+   */
   async #recorded(
     tool: Pick<Tool, "id" | "name">,
     call: ToolCall,
-    perform: (finish: (result: ToolResult) => Promise<ToolResult>) => Promise<ToolResult>,
+    perform: (finish: Finish, logged: ToolCall) => Promise<ToolResult>,
   ): Promise<ToolResult> {
     const run = this.#run;
     const stored = run.journal.read<ToolResult>(`result/${call.id}`);
     if (stored) return stored;
     const names = { tool_call_id: call.id, tool_name: tool.name };
-    if (run.journal.read(`call/${call.id}`) === undefined) {
+    let started = run.journal.read<Started>(`call/${call.id}`);
+    if (!started) {
+      started = { tool_id: tool.id, arguments: structuredClone(call.arguments) };
       await run.checkpoint(
-        [["tool.started", { ...names, tool_id: tool.id, arguments: call.arguments }]],
-        [run.journal.record(`call/${call.id}`, true)],
+        [["tool.started", { ...names, ...started }]],
+        [run.journal.record(`call/${call.id}`, started)],
       );
     }
-    return perform(async ({ status, content: whole }) => {
+    if (started.tool_id !== tool.id) {
+      throw new GestaltError(
+        "failed_precondition",
+        `the call "${call.id}" began with ${started.tool_id} and is now for ${tool.id}; choose tools inside a step`,
+      );
+    }
+    const finish: Finish = async ({ status, content: whole }) => {
       run.signal.throwIfAborted();
       const content = cut(whole);
       const event: EventInit =
@@ -112,7 +127,8 @@ export class ToolCalls {
           : ["tool.failed", { ...names, status, error: content }];
       await run.checkpoint([event], [run.journal.record(`result/${call.id}`, { status, content })]);
       return { status, content };
-    });
+    };
+    return perform(finish, { id: call.id, arguments: started.arguments });
   }
 
   async #execute(tool: Tool, call: ToolCall): Promise<ToolResult> {

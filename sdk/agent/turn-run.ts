@@ -232,7 +232,7 @@ export class TurnRun {
     const cutShort = this.#conversation.openCalls.map(({ id, name }): EventInit => {
       const error =
         this.journal.read(intentOf(id)) === undefined
-          ? "The turn ended before this call was carried out."
+          ? "The turn ended before this call had a result."
           : "The turn ended during this call, so its outcome is unknown.";
       return ["tool.failed", { tool_call_id: id, tool_name: name, status: 499, error }];
     });

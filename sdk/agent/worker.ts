@@ -197,10 +197,10 @@ export class Worker {
       if (!run) {
         if (!others.has(turn.worker)) orphans.push(turn);
       } else if (turn.fence > run.turn.fence) run.release();
-      else if (turn.status === Status.PENDING) run.wakeup.wake();
-      else if (turn.status !== run.turn.status) {
-        feed.nudge(turn.id);
-        run.wakeup.wake();
+      else {
+        if (turn.status !== run.turn.status) feed.nudge(turn.id);
+        // The run may know the status from a commit, and still sleep on the answer behind it.
+        if (turn.status !== Status.WAITING_FOR_INPUT) run.wakeup.wake();
       }
     }
     // These have ended, perhaps by a cancel on another worker.
