@@ -11,6 +11,8 @@ export type GlobalFlags = { url?: string; format: "table" | "json" };
 export interface Context {
   readonly client: Client;
   readonly terminal: Terminal;
+  /** For the chat, which takes over the terminal and its signals. */
+  readonly host: NodeJS.Process;
   readonly format: GlobalFlags["format"];
   /** Prints a result: `value` as JSON, or else whatever `asTable` writes. */
   print(value: unknown, asTable: () => void): void;
@@ -26,6 +28,7 @@ export function createContext(flags: GlobalFlags, host: NodeJS.Process): Context
   return {
     client: connect(flags, host),
     terminal,
+    host,
     format: flags.format,
     print(value, asTable) {
       if (flags.format === "json") terminal.out.line(safeJson(value, 2));

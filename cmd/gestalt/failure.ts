@@ -9,7 +9,7 @@ export function reportFailure(error: unknown, stdio: Stdio): number {
   return error instanceof UsageError ? 2 : 1;
 }
 
-function explain(error: unknown): string {
+export function explain(error: unknown): string {
   if (!(error instanceof Error)) return String(error);
   if (error instanceof ApiError && error.status === 401) {
     return `${error.message}; set GESTALT_API_KEY to an API token of this daemon`;

@@ -34,6 +34,7 @@ export function createProgram(host: NodeJS.Process): Command {
     .addHelpText(
       "after",
       examples(
+        "gestalt agent --tool notes",
         "gestalt plugin list",
         "gestalt plugin invoke notes add -p text='Buy milk'",
         "SESSION=$(gestalt agent sessions create)",

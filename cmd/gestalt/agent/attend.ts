@@ -28,14 +28,16 @@ async function askInline(context: Context, interaction: Interaction, request: Tu
   const { client, terminal } = context;
   const question = new AbortController();
   const { signal } = question;
+  let overtaken = false;
   // A failed watch only leaves the question open; the turn's own stream reports the outage.
   const watch = settledElsewhere(context, request, signal).then(
-    () => question.abort(),
+    () => {
+      overtaken = true;
+      question.abort();
+    },
     () => {},
   );
-  const resolution = await askFor(terminal, interaction, signal);
-  const overtaken = signal.aborted;
-  question.abort();
+  const resolution = await askFor(terminal, interaction, signal).finally(() => question.abort());
   await watch;
   if (overtaken) terminal.err.line("That was settled elsewhere.", "dim");
   if (!resolution) return overtaken;

@@ -1,8 +1,9 @@
-import { type Command, Option } from "commander";
-import { type Run, repeatable, subcommand, wholeNumber } from "../command.js";
+import { type Command, type Help, Option } from "commander";
+import { examples, type Run, repeatable, subcommand, wholeNumber } from "../command.js";
 
 const STATES = ["active", "archived"];
 const STATUSES = ["pending", "running", "waiting_for_input", "succeeded", "failed", "canceled"];
+const TOOL_HELP = "a tool to add to the read-only ones (repeatable)";
 
 const limit = () =>
   new Option("--limit <count>", "at most this many (default: 100)").argParser(wholeNumber(1, 1000));
@@ -14,13 +15,47 @@ export function addAgentCommands(program: Command, run: Run): void {
   const agent = subcommand(
     program,
     "agent",
-    "Hold conversations with an agent",
-    "SESSION=$(gestalt agent sessions create)",
+    "Chat with an agent, or script its sessions and turns",
+    "gestalt agent --tool notes",
+    "gestalt agent --continue",
     "gestalt agent turns create $SESSION --message 'call notes.list {}' --wait",
   );
+  addChat(agent, run);
   addSessions(agent, run);
   addEvents(addTurns(agent, run), run);
   addInteractions(agent, run);
+}
+
+/** A default subcommand, since flags of `agent` itself would claim those of its other subcommands. */
+function addChat(agent: Command, run: Run): void {
+  const chat = agent
+    .command("chat", { isDefault: true })
+    .description("Chat with an agent; the default, so the word may be left out")
+    .addHelpText(
+      "after",
+      examples("gestalt agent chat --tool notes:add", "echo 'call notes.list' | gestalt agent"),
+    )
+    .option("--provider <name>", "the agent provider (default: the daemon's)")
+    .option("--model <name>", "the model (default: the session's or the provider's)")
+    .addOption(new Option("--session <id>", "go on with this session").conflicts("provider"))
+    .addOption(new Option("--continue", "go on with the session used last").conflicts("session"))
+    .option("--system <text>", "a system message (repeatable)", repeatable)
+    .option("--message <text>", "a message to begin with (repeatable)", repeatable)
+    .option("--tool <plugin[:operation]>", TOOL_HELP, repeatable)
+    .allowExcessArguments()
+    .hook("preAction", ({ args: [word] }) => {
+      if (word !== undefined)
+        agent.error(`error: unknown command '${word}'; to say it, use --message`);
+    })
+    .action(run(async () => (await import("../chat/start.js")).chat));
+
+  const { visibleOptions } = agent.createHelp();
+  agent.configureHelp({
+    ...agent.configureHelp(),
+    visibleOptions(this: Help, command) {
+      return [...(command === agent ? chat.options : []), ...visibleOptions.call(this, command)];
+    },
+  });
 }
 
 function addSessions(agent: Command, run: Run): void {
@@ -96,11 +131,7 @@ function addTurns(agent: Command, run: Run): Command {
   )
     .option("--message <text>", "a user message (repeatable)", repeatable)
     .option("--system <text>", "a system message (repeatable)", repeatable)
-    .option(
-      "--tool <plugin[:operation]>",
-      "a tool to add to the read-only ones (repeatable)",
-      repeatable,
-    )
+    .option("--tool <plugin[:operation]>", TOOL_HELP, repeatable)
     .option("--model <name>", "the model (default: the session's)")
     .option("--idempotency-key <key>", "repeating a key gives the same turn")
     .option("--input <file>", "the request as JSON, or - for standard input")

@@ -49,17 +49,14 @@ export function createEventRenderer(answer: Output, progress: Output): EventRend
     settle();
   }
 
-  function renderTool({ display = {}, data }: TurnEvent) {
+  function renderTool(event: TurnEvent) {
+    const { display = {}, data } = event;
     const name = display.label ?? data.tool_name ?? "tool";
+    const outcome = toolOutcome(event);
     if (display.phase === "started") {
       note(`→ ${name} ${detail(display.input ?? data.arguments)}`, "cyan");
-    } else if (display.phase === "completed") {
-      const failed = typeof data.status === "number" && data.status >= 400;
-      const output = detail(display.output ?? data.output);
-      if (failed) note(`✗ ${name} ${data.status} ${output}`, "red");
-      else note(`← ${name} ${output}`, "dim");
-    } else if (display.phase === "failed") {
-      note(`✗ ${name} ${detail(display.error ?? data.error)}`, "red");
+    } else if (outcome) {
+      note(`${outcome.failed ? "✗" : "←"} ${name} ${outcome.text}`, outcome.failed ? "red" : "dim");
     } else if (display.text) {
       note(`  ${name} ${detail(display.text)}`, "dim");
     }
@@ -102,7 +99,17 @@ export function withoutAbandonedText(events: readonly TurnEvent[]): TurnEvent[] 
   return kept;
 }
 
-function detail(value: unknown): string {
+/** How a tool call ended, in one short line. Undefined for an event that does not end one. */
+export function toolOutcome({ display = {}, data }: TurnEvent) {
+  if (display.phase === "failed")
+    return { failed: true, text: detail(display.error ?? data.error) };
+  if (display.phase !== "completed") return undefined;
+  const failed = typeof data.status === "number" && data.status >= 400;
+  const output = detail(display.output ?? data.output);
+  return { failed, text: failed ? `${data.status} ${output}` : output };
+}
+
+export function detail(value: unknown): string {
   if (value === undefined) return "";
   return oneLine(typeof value === "string" ? value : safeJson(value), MAX_DETAIL);
 }

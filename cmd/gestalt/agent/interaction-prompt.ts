@@ -17,26 +17,36 @@ export function outcomeOf({ state, resolution = {} }: Interaction): string {
   return typeof response === "string" ? `answered: ${response}` : state;
 }
 
+/** Undefined when `text` is no answer. An approval takes y, a, or n and perhaps a reason. */
+export function parseAnswer({ type }: Interaction, text: string): Resolution | undefined {
+  const answer = text.trim();
+  if (type !== "approval") return answer === "" ? undefined : { response: answer };
+  if (/^y(es)?$/i.test(answer)) return { approved: true };
+  if (/^a(lways)?$/i.test(answer)) return { approved: true, scope: "session" };
+  const denial = /^no?(?:[\s,:]+(.*))?$/is.exec(answer);
+  return denial ? { approved: false, reason: denial[1] || undefined } : undefined;
+}
+
 /** The person's answer, or undefined when the input ends or `signal` aborts first. */
 export async function askFor(
   terminal: Terminal,
-  { type }: Interaction,
+  interaction: Interaction,
   signal: AbortSignal,
 ): Promise<Resolution | undefined> {
   const question =
-    type === "approval" ? "Run it? [y]es, [n]o, or [a]lways in this session: " : "Your answer: ";
+    interaction.type === "approval"
+      ? "Run it? [y]es, [a]lways in this session, or [n]o and a reason: "
+      : "Your answer: ";
   for (;;) {
-    const answer = (await terminal.ask(question, signal))?.trim();
-    if (answer === undefined) return undefined;
-    if (type !== "approval") {
-      if (answer !== "") return { response: answer };
-    } else if (/^y(es)?$/i.test(answer)) {
-      return { approved: true };
-    } else if (/^a(lways)?$/i.test(answer)) {
-      return { approved: true, scope: "session" };
-    } else if (/^no?$/i.test(answer)) {
-      const reason = await terminal.ask("Reason (optional): ", signal);
-      return signal.aborted ? undefined : { approved: false, reason: reason?.trim() || undefined };
+    const text = await terminal.ask(question, signal);
+    if (text === undefined) return undefined;
+    const resolution = parseAnswer(interaction, text);
+    if (resolution) return resolution;
+    // A script cannot be asked again: its next line was meant for something else.
+    if (!terminal.stdin.isTTY && text.trim() !== "") {
+      throw new Error(
+        `"${oneLine(text, 40)}" is not y, a or n, so turn ${interaction.turnId} still waits`,
+      );
     }
   }
 }

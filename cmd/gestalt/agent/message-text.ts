@@ -1,4 +1,4 @@
-import type { Message, MessagePart } from "gestaltd/client";
+import type { Message, MessagePart, Turn } from "gestaltd/client";
 import { oneLine, safeJson } from "../terminal/sanitize.js";
 
 const MAX_TOOL_TEXT = 200;
@@ -9,6 +9,12 @@ export function textOf({ text, parts = [] }: Message): string {
   // A provider may repeat its text parts in `text`.
   if (text && !parts.some(({ type }) => type === "text")) lines.unshift(text);
   return lines.join("\n");
+}
+
+/** The last thing that the user said in a turn. */
+export function promptOf({ messages }: Turn): string {
+  const message = messages.findLast(({ role }) => role === "user");
+  return message ? textOf(message) : "";
 }
 
 function textOfPart({ type, text, json, toolCall, toolResult, imageRef }: MessagePart): string {

@@ -6,15 +6,25 @@ const OUTAGE_DELAY_MS = 1000;
 
 export const RECONNECTING = "The event stream was interrupted; reconnecting…";
 
+export interface Patience {
+  /** Aborting it ends the waiting. */
+  readonly signal?: AbortSignal;
+  onRetry?(): void;
+}
+
 /** Repeats a call that is safe to repeat while the daemon restarts, as the event stream does. */
-export async function despiteOutage<T>(call: () => Promise<T>): Promise<T> {
+export async function despiteOutage<T>(
+  call: () => Promise<T>,
+  { signal, onRetry }: Patience = {},
+): Promise<T> {
   for (let attempt = 1; ; attempt++) {
     try {
       return await call();
     } catch (error) {
       const down = error instanceof GestaltError && error.code === "unavailable";
       if (!down || attempt === OUTAGE_ATTEMPTS) throw error;
-      await delay(OUTAGE_DELAY_MS);
+      onRetry?.();
+      await delay(OUTAGE_DELAY_MS, undefined, { signal });
     }
   }
 }

@@ -31,8 +31,8 @@ export function turnRequest(flags: TurnFlags, base: Partial<NewTurn> = {}): NewT
   };
 }
 
-function parseToolRef(text: string): ToolRef {
+export function parseToolRef(text: string): ToolRef {
   const [, plugin, operation] = /^([^:]+)(?::(.+))?$/.exec(text) ?? [];
-  if (!plugin) throw new UsageError(`--tool ${text}: expected plugin or plugin:operation`);
+  if (!plugin) throw new UsageError(`tool "${text}": expected plugin or plugin:operation`);
   return { plugin, operation };
 }

@@ -4,7 +4,7 @@ import { readInputFile } from "../input-file.js";
 import { type PageFlags, printPage } from "../paging.js";
 import { oneLine, safeJson } from "../terminal/sanitize.js";
 import { localTime, printFields } from "../terminal/table.js";
-import { textOf } from "./message-text.js";
+import { promptOf } from "./message-text.js";
 import { type TurnFlags, turnRequest } from "./turn-request.js";
 import { waitForTurn } from "./wait.js";
 
@@ -49,11 +49,6 @@ export async function cancel(
   flags: { reason?: string },
 ): Promise<void> {
   printTurn(context, await context.client.agent.turns.cancel(id, flags));
-}
-
-function promptOf({ messages }: Turn): string {
-  const message = messages.findLast(({ role }) => role === "user");
-  return message ? textOf(message) : "";
 }
 
 function printTurn({ print, terminal: { out } }: Context, turn: Turn): void {

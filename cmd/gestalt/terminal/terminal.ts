@@ -1,7 +1,16 @@
 import type { Readable } from "node:stream";
 import { sanitize } from "./sanitize.js";
 
-const STYLES = { bold: 1, dim: 2, red: 31, green: 32, yellow: 33, cyan: 36 } as const;
+const STYLES = {
+  bold: 1,
+  dim: 2,
+  italic: 3,
+  underline: 4,
+  red: 31,
+  green: 32,
+  yellow: 33,
+  cyan: 36,
+} as const;
 export type Style = keyof typeof STYLES;
 
 interface Sink {
@@ -16,7 +25,7 @@ export interface Stdio {
   env: NodeJS.ProcessEnv;
 }
 
-/** The only way to the screen. All text is sanitized here, so no command can forget to. */
+/** All text is sanitized on its way to the screen, so no command can forget to. */
 export interface Output {
   readonly isTerminal: boolean;
   write(text: string, style?: Style): void;
@@ -27,19 +36,26 @@ export interface Output {
 }
 
 export interface Terminal {
-  readonly stdin: Readable;
+  readonly stdin: Stdio["stdin"];
   /** Results. */
   readonly out: Output;
   /** Progress, questions and errors. */
   readonly err: Output;
   /** Whether a person can see a question and answer it. */
   canAsk(): boolean;
+  /** Shows a question whose line the person ends, by pressing Enter. */
+  prompt(question: string): void;
   /** The next line typed, or undefined when the input ends or `signal` aborts. */
   ask(question: string, signal: AbortSignal): Promise<string | undefined>;
 }
 
 export function createTerminal(stdio: Stdio): Terminal {
   const err = createOutput(stdio.stderr, stdio.env);
+  function prompt(question: string) {
+    err.endLine();
+    // A second Output, since the terminal's echo of Enter ends this line unseen by `err`.
+    createOutput(stdio.stderr, stdio.env).write(question, "bold");
+  }
   return {
     // Node opens standard input on first use, and most commands have none.
     get stdin() {
@@ -48,35 +64,44 @@ export function createTerminal(stdio: Stdio): Terminal {
     out: createOutput(stdio.stdout, stdio.env),
     err,
     canAsk: () => err.isTerminal && stdio.stdin.isTTY === true && stdio.stdin.readable,
+    prompt,
     async ask(question, signal) {
       const { createInterface } = await import("node:readline");
       if (signal.aborted) return undefined;
-      err.endLine();
-      // A second Output, since the terminal's echo of Enter ends this line unseen by `err`.
-      const prompt = createOutput(stdio.stderr, stdio.env);
-      prompt.write(question, "bold");
+      prompt(question);
       // The terminal stays in line mode, where Ctrl-C is a signal and nothing needs restoring.
       const lines = createInterface({ input: stdio.stdin, terminal: false, signal });
       const answer = await new Promise<string | undefined>((resolve) => {
         lines.once("line", resolve).once("close", () => resolve(undefined));
       });
       lines.close();
-      if (answer === undefined) prompt.endLine();
+      if (answer === undefined) err.write("\n");
       return answer;
     },
   };
 }
 
+export function isColoured(sink: Sink, env: NodeJS.ProcessEnv): boolean {
+  return sink.isTTY === true && !env.NO_COLOR && env.TERM !== "dumb";
+}
+
+/** Sanitized text between the escapes of its styles. */
+export function paint(untrusted: string, styles: readonly Style[]): string {
+  const text = sanitize(untrusted);
+  if (styles.length === 0 || text === "") return text;
+  return `\x1b[${styles.map((style) => STYLES[style]).join(";")}m${text}\x1b[0m`;
+}
+
 function createOutput(sink: Sink, env: NodeJS.ProcessEnv): Output {
   const isTerminal = sink.isTTY === true;
-  const coloured = isTerminal && !env.NO_COLOR && env.TERM !== "dumb";
+  const coloured = isColoured(sink, env);
   let midLine = false;
 
   function write(untrusted: string, style?: Style) {
     const text = sanitize(untrusted);
     if (text === "") return;
     midLine = !text.endsWith("\n");
-    sink.write(style && coloured ? `\x1b[${STYLES[style]}m${text}\x1b[0m` : text);
+    sink.write(paint(text, style && coloured ? [style] : []));
   }
 
   function endLine() {
