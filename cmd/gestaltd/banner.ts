@@ -7,16 +7,13 @@ const USUAL_URL = /^http:\/\/(127\.0\.0\.1|localhost):8080$/;
 export function banner(url: string, { files, providers }: Config, wroteConfig: boolean): string {
   const has = (kind: string, name?: string) =>
     providers.some((entry) => entry.kind === kind && (name ?? entry.name) === entry.name);
-  const message = has("plugin", "notes") ? 'call notes.echo {"text":"hello"}' : "hello";
+  const chatFlags = has("plugin", "notes")
+    ? `--tool notes --message 'call notes.echo {"text":"hello"}'`
+    : "--message 'hello'";
   const commands = [
     ...(USUAL_URL.test(url) ? [] : [`export GESTALT_URL=${url}`]),
     "npx gestalt plugin list",
-    ...(has("agent")
-      ? [
-          "npx gestalt agent sessions create",
-          `npx gestalt agent turns create SESSION --message '${message}' --wait`,
-        ]
-      : []),
+    ...(has("agent") ? [`npx gestalt agent ${chatFlags}`] : []),
   ];
   return [
     "",

@@ -84,7 +84,7 @@ it.each([
   [["--session", "absent"], "", 1, "absent"],
   [[], "/sesion", 2, "there is no /sesion"],
   [[], "x".repeat(200_001), 2, "longer than 200000"],
-])("names what is wrong with %j", async (flags, line, code, message) => {
+])("names what is wrong, case %#", async (flags, line, code, message) => {
   expect(await chat([line], ...flags)).toEqual({
     code,
     stdout: "",

@@ -13,7 +13,7 @@ const config = { endpoints: { chat: { api: "openai-compatible", ...models.endpoi
 const daemon = sharedDaemon({ overlay: { providers: { agent: { simple: { config } } } } });
 
 const ADD = 'call notes.add {"text":"milk"}\r';
-const IDLE = /Ctrl-J new line · \/help$/;
+const IDLE = /or \/help$/;
 const [CTRL_C, CTRL_D, UP] = ["\x03", "\x04", "\x1b[A"];
 
 /** The chat on an emulated terminal of 60 by 16. `text` is its scrollback and screen. */
@@ -72,7 +72,9 @@ it("streams an answer taller than the screen, leaving each line once", async () 
   await chat.shows(/line 39\n\n. Working/);
   chat.type(CTRL_C);
   await chat.shows(IDLE);
-  expect(chat.text()).toContain(`› go\n\nHere:\n\n  ${code.join("\n  ")}\n\nCanceled.\n\n›\n`);
+  expect(chat.text()).toContain(
+    `› go\n\nHere:\n\n  ${code.join("\n  ")}\n\nCanceled: interrupted by the user\n\n› Type`,
+  );
   expect(chat.seen.bytes).toContain("\x1b[1mHere");
   expect(chat.seen.bytes).not.toContain("\x1b[2J");
   expect(await chat.turns()).toMatchObject([{ status: "canceled" }]);
@@ -92,13 +94,13 @@ it("writes no colour when told not to, and no control character of a model or to
 it("denies with a reason, and approves for the session", async () => {
   const chat = await openChat({ tool: ["notes:add"] });
   chat.type(`${ADD}yes`);
-  await chat.shows(/Run notes.add\?\n {2}\{\n {4}"text": "milk"\n {2}\}\n {2}›\n/);
+  await chat.shows(/Run notes.add\?\n {2}\{\n {4}"text": "milk"\n {2}\}\n.*deny\n {2}› Type/);
   chat.type("\rmaybe\r");
   await chat.shows("Type y to approve");
   chat.type("\x15n not today\r");
-  await chat.shows(/denied: not today\n\n✗ notes.add[\s\S]*› yes\n.*help$/);
+  await chat.shows(/denied: not today\n\n✗ notes.add[\s\S]*› yes$/);
   chat.type(`\x15${ADD}`);
-  await chat.shows(/then\s+Enter$/);
+  await chat.shows(/then Enter$/);
   chat.type("a\r");
   await chat.shows(/approved for the session\n\n✓ notes.add[\s\S]*help$/);
   chat.type(ADD);
@@ -108,22 +110,22 @@ it("denies with a reason, and approves for the session", async () => {
 
 it("closes a question that is answered elsewhere", async () => {
   const chat = await openChat({ message: ["scenario:clarify"] });
-  await chat.shows("Enter answers");
+  await chat.shows("Type your answer");
   const [turn] = await chat.turns();
   const [{ id }] = (await daemon.client.agent.interactions.list(turn.id)).items;
   await daemon.client.agent.interactions.resolve(turn.id, id, { response: "red" });
-  await chat.shows(/use\?\n {2}↳ answered: red\n\nYou answered: red\n\n›\n.*help$/);
+  await chat.shows(/use\?\n {2}↳ answered: red\n\nYou answered: red\n\n›.*help$/);
 });
 
 it("sends typed and pasted lines as one message, and recalls it", async () => {
   const chat = await openChat();
   chat.type("scenario:text\\\rtwo\n\x1b[200~三\r\tfour\x03\x1b[201~\r");
-  await chat.shows(/at a time\.\n\n›\n.*help$/);
+  await chat.shows(/at a time\.\n\n›.*help$/);
   expect(await chat.turns()).toMatchObject([
     { messages: [{ text: "scenario:text\ntwo\n三\n\tfour" }] },
   ]);
   chat.type(UP);
-  await chat.shows(/› scenario:text\n {2}two\n {2}三\n {6}four\n.*help$/);
+  await chat.shows(/› scenario:text\n {2}two\n {2}三\n {6}four$/);
 });
 
 it("hands queued messages back when the turn is canceled", async () => {
@@ -131,7 +133,7 @@ it("hands queued messages back when the turn is canceled", async () => {
   chat.type("later\r");
   await chat.shows(/Well[\s\S]*next: later/);
   chat.type(CTRL_C);
-  await chat.shows(/Canceled\.\n\n› later\n.*help$/);
+  await chat.shows(/Canceled.*\n\n› later$/);
   expect(await chat.turns()).toHaveLength(1);
 });
 
@@ -146,7 +148,7 @@ it("lays the text out again when the terminal narrows", async () => {
 it("restores the terminal on leaving, and comes back to the question that still waits", async () => {
   const first = await openChat({ message: ["scenario:text"] });
   first.type("scenario:clarify\r");
-  await first.shows("Enter answers");
+  await first.shows("Type your answer");
   first.type(CTRL_D);
   await first.done;
   expect(first.seen.raw).toBe(false);
@@ -154,7 +156,7 @@ it("restores the terminal on leaving, and comes back to the question that still 
 
   const second = await openChat();
   second.type(`/sess\t ${first.conversation.session.id}\r`);
-  await second.shows(/› scenario:text\n\nThis is a reply[\s\S]*Enter answers/);
+  await second.shows(/› scenario:text\n\nThis is a reply[\s\S]*Type your answer/);
   second.type("blue\r");
   await second.shows("You answered: blue");
 });
@@ -165,5 +167,5 @@ it("reconnects after the daemon is killed, and withdraws the abandoned text", as
   await daemon.stop("SIGKILL");
   await chat.shows("Reconnecting");
   await daemon.start();
-  await chat.shows("› go\n\nThe turn resumed after an interruption.\n\nSecond attempt\n\n›\n");
+  await chat.shows("› go\n\nThe turn resumed after an interruption.\n\nSecond attempt\n\n› Type");
 });

@@ -25,7 +25,7 @@ test("a new user starts the daemon, runs a turn that calls a plugin, and finds i
   expect((await gestalt("plugin", "describe", "notes")).stdout).toMatch(/add.*Add a note/);
   const session = (await gestalt("agent", "sessions", "create")).stdout.trim();
 
-  const [, suggested] = /--message '(.*)' --wait/.exec(daemon.stderr);
+  const [, suggested] = /--message '(.*)'/.exec(daemon.stderr);
   const echo = await gestalt("agent", "turns", "create", session, "--message", suggested, "--wait");
   expect(echo.stdout).toBe('notes.echo returned: {"text":"hello"}\n');
 

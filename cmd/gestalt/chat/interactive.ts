@@ -234,7 +234,6 @@ export class InteractiveChat {
       turn: this.#turn,
       editor: this.#editor,
       queue: this.#queue,
-      model: this.#conversation.model,
       warning: this.#warning,
     };
     this.#screen.draw(frameOf(state, this.#screen.width, this.#screen.height));

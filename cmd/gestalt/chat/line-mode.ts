@@ -19,9 +19,11 @@ export async function chatByLines(
   const isPerson = outer.terminal.canAsk();
   const lines = new LineReader(stdin, MAX_DRAFT);
 
-  function ask(question: string, signal?: AbortSignal) {
+  async function ask(question: string, signal?: AbortSignal) {
     if (isPerson) outer.terminal.prompt(question);
-    return lines.next(signal);
+    const text = await lines.next(signal);
+    if (isPerson && text === undefined) err.write("\n");
+    return text;
   }
   const context = { ...outer, terminal: { ...outer.terminal, canAsk: () => true, ask } };
 

@@ -15,6 +15,9 @@ export interface TurnSurroundings {
   changed(): void;
 }
 
+/** Longer than any pause between two attempts, so that silence this long means one succeeded. */
+const RETRY_SILENCE_MS = 6000;
+
 const isConflict = (error: unknown) => error instanceof ApiError && error.status === 409;
 
 /** A turn that the chat follows, from the request that starts it to its last event. */
@@ -28,7 +31,7 @@ export class LiveTurn {
   #open: Interaction[] = [];
   #answering = false;
   #canceling = false;
-  #reconnecting = false;
+  #lastRetryAt = 0;
 
   /** `turn` is the id of one that exists, or the messages of a new one. */
   constructor(surroundings: TurnSurroundings, turn: string | string[]) {
@@ -36,7 +39,7 @@ export class LiveTurn {
     this.#surroundings = surroundings;
     this.view = new TurnView(transcript);
     const onRetry = () => {
-      this.#reconnecting = true;
+      this.#lastRetryAt = Date.now();
     };
     this.#patience = { signal, onRetry };
     this.#id = Array.isArray(turn)
@@ -55,7 +58,7 @@ export class LiveTurn {
   }
 
   get reconnecting(): boolean {
-    return this.#reconnecting;
+    return Date.now() - this.#lastRetryAt < RETRY_SILENCE_MS;
   }
 
   async follow(): Promise<void> {
@@ -63,7 +66,7 @@ export class LiveTurn {
     const options = { signal, onReconnect: this.#patience.onRetry };
     try {
       for await (const event of conversation.client.agent.turns.stream(await this.#id, options)) {
-        this.#reconnecting = false;
+        this.#lastRetryAt = 0;
         if (event.type.startsWith("interaction.")) await this.#track(event);
         if (event.type === "turn.canceled" || event.type === "turn.failed") this.#abandonRequests();
         this.view.show(event);
@@ -108,7 +111,7 @@ export class LiveTurn {
     const found = (await despiteOutage(list, this.#patience)).find(
       ({ id }) => id === data.interaction_id,
     );
-    this.#reconnecting = false;
+    this.#lastRetryAt = 0;
     if (!found) return;
     if (type === "interaction.requested") {
       if (this.#open.push(found) === 1) this.view.showRequest(found);

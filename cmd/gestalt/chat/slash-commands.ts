@@ -123,5 +123,5 @@ function toolsEntry({ tools }: Conversation): Entry {
 async function summarize({ client }: Conversation, session: Session): Promise<Entry> {
   const [turn] = (await client.agent.turns.list(session.id, { limit: 1 })).items;
   const label = session.clientRef ?? (turn ? promptOf(turn) : "");
-  return [session.id, `${localTime(session.lastTurnAt)?.slice(5, -3)} ${oneLine(label, 28)}`];
+  return [session.id, `${localTime(session.lastTurnAt)?.slice(5, -3)} ${oneLine(label, 26)}`];
 }

@@ -42,7 +42,8 @@ export class TurnView {
     else if (kind === "text" || kind === "reasoning") this.#say(kind, event);
     else if (kind === "tool") this.#showCall(event);
     else if (event.type === "turn.failed") this.#after().failure(text ?? "The turn failed.");
-    else if (event.type === "turn.canceled") this.#after().notice("Canceled.", "yellow");
+    else if (event.type === "turn.canceled")
+      this.#after().notice(text ? `Canceled: ${text}` : "Canceled", "yellow");
     else if (text && kind === "error") this.#after().failure(text);
     else if (text && kind !== "interaction") this.#after().notice(text, "dim");
   }

@@ -53,7 +53,7 @@ export function printable(text: string): string {
 /** Breaks at newlines and between words, and within a word that is wider than the screen. */
 export function wrap({ spans, lead = [], hang }: Line, columns: number): Row[] {
   const indent = widthOf(lead);
-  if (indent > columns / 2) return wrap({ spans }, columns);
+  if (indent > columns / 2) return wrap({ spans: [...lead, ...spans] }, columns);
   const room = columns - indent;
   let row: Span[] = [...lead];
   let used = 0;

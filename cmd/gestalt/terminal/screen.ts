@@ -63,7 +63,8 @@ export class Screen {
     this.#display.write(
       [
         `${BEGIN_UPDATE}\r${up(this.#rowsAboveCursor())}`,
-        ...finished.map((row) => `${this.#paint(row)}${ERASE_REST_OF_ROW}\r\n`),
+        // Erased first, or tmux remembers the old length when it folds the row.
+        ...finished.map((row) => `${ERASE_REST_OF_ROW}${this.#paint(row)}\r\n`),
         // A terminal that finds an emoji wider than we do must not gain a row by it.
         `${NO_WRAP}${changes.slice(0, -1).join("\r\n")}${painted.length > 1 ? "\r\n" : ""}`,
         `${painted.at(-1)}${ERASE_BELOW}${WRAP}`,
@@ -77,9 +78,9 @@ export class Screen {
   }
 
   clear(): void {
+    // Some terminals move what they erase to the scrollback, where the frame does not belong.
+    this.draw(EMPTY_FRAME);
     this.#display.write(ERASE_ALL);
-    this.#frame = EMPTY_FRAME;
-    this.#painted = [];
   }
 
   /** A terminal that has become narrower has folded the rows that no longer fit. */
