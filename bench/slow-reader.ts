@@ -26,6 +26,13 @@ export const slowReader: Benchmark = async () => {
       target,
     },
     {
+      name: "The next turn, while they stay stalled, to alone",
+      unit: "ms",
+      measured: beside.later,
+      baseline: alone.later,
+      target,
+    },
+    {
       name: "The daemon's peak memory then, to alone",
       unit: "MB",
       measured: beside.memory,
@@ -41,10 +48,14 @@ function readBeside(stalledReaders: number) {
     const open = () => openStream(daemon, id);
     const stalled = await Promise.all(Array.from({ length: stalledReaders }, open));
     const elapsed = await millisecondsOf(async () => drainExpecting(await open(), "done"));
+    const next = await startTurn(daemon, String(EVENTS));
+    const later = await millisecondsOf(async () =>
+      drainExpecting(await openStream(daemon, next.id), "done"),
+    );
     const memory = peakMegabytes(daemon.pid);
     const [late, ...others] = stalled;
     for (const stream of others) stream.destroy();
     if (late) await drainExpecting(late, "done");
-    return { elapsed, memory };
+    return { elapsed, later, memory };
   });
 }

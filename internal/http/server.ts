@@ -1,4 +1,6 @@
 import { randomUUID } from "node:crypto";
+import type { Server } from "node:http";
+import type { Socket } from "node:net";
 import Fastify, {
   type FastifyInstance,
   type FastifyReply,
@@ -56,11 +58,13 @@ export async function serveHttp(dependencies: HttpDependencies): Promise<HttpSer
   const app = createApp(dependencies);
   addManagementRoutes(app, troubles, telemetry);
   addApiRoutes(app, dependencies, streams);
+  const silent = silentConnections(app.server);
   const port = await listen(app, config.public);
   return {
     port,
     async close(timeoutMs) {
       streams.close();
+      for (const socket of silent()) socket.destroy();
       // A connection whose request finishes now would otherwise be kept alive.
       const sweep = setInterval(() => app.server.closeIdleConnections(), IDLE_SWEEP_MS);
       const closed = app.close();
@@ -70,6 +74,13 @@ export async function serveHttp(dependencies: HttpDependencies): Promise<HttpSer
       await closed;
     },
   };
+}
+
+/** Node does not count a connection that has yet to send anything as idle. Browsers keep such. */
+function silentConnections(server: Server): () => Socket[] {
+  const open = new Set<Socket>();
+  server.on("connection", (socket) => open.add(socket.once("close", () => open.delete(socket))));
+  return () => [...open].filter(({ bytesRead }) => bytesRead === 0);
 }
 
 function unused(): never {

@@ -5,7 +5,9 @@ import type { AgentStore } from "./store.js";
 
 /** A watcher that falls further behind than this reads from storage. */
 const MAX_BUFFERED_EVENTS = 64;
-const PAGE_SIZE = 256;
+/** gRPC buffers whole messages, 16 at each end, so their size is what a stalled reader costs. */
+const PAGE_BYTES = 32 * 1024;
+const FIRST_PAGE_SIZE = 16;
 /** How often a turn that another worker runs is read again. */
 const POLL_MS = 250;
 
@@ -20,6 +22,8 @@ interface Watcher {
   status: Status;
   /** Storage may hold events that `events` lacks. */
   behind: boolean;
+  /** About as many of this turn's events as fill `PAGE_BYTES`. */
+  pageSize: number;
 }
 
 /** Hands committed events to those who watch their turn. */
@@ -59,7 +63,13 @@ export class EventFeed {
 
   async *watch(turnId: string, afterSeq: number, signal: AbortSignal): AsyncGenerator<Update> {
     const wakeup = new Wakeup();
-    const watcher: Watcher = { wakeup, events: [], status: Status.UNSPECIFIED, behind: true };
+    const watcher: Watcher = {
+      wakeup,
+      events: [],
+      status: Status.UNSPECIFIED,
+      behind: true,
+      pageSize: FIRST_PAGE_SIZE,
+    };
     const watchers = this.#watchers.get(turnId) ?? new Set();
     this.#watchers.set(turnId, watchers.add(watcher));
     signal.addEventListener("abort", () => wakeup.wake(), { once: true });
@@ -94,10 +104,13 @@ export class EventFeed {
 
   async #read(watcher: Watcher, turnId: string, seq: number): Promise<Update> {
     watcher.behind = false;
-    const { events, more } = await this.#store.eventsAfter(turnId, seq, PAGE_SIZE);
+    const { events, bytes, more } = await this.#store.eventsAfter(turnId, seq, watcher.pageSize);
+    if (bytes > 0) watcher.pageSize = Math.ceil((PAGE_BYTES * events.length) / bytes);
+    watcher.behind ||= more;
+    if (more) return { events, status: Status.UNSPECIFIED };
     // Read second, so that a status which is newer than the events shows by its seq.
     const turn = await this.#store.turn(turnId);
-    const caughtUp = !more && turn.seq <= seq + events.length;
+    const caughtUp = turn.seq <= seq + events.length;
     watcher.behind ||= !caughtUp;
     return { events, status: caughtUp ? turn.status : Status.UNSPECIFIED };
   }

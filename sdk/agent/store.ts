@@ -95,7 +95,8 @@ export class AgentStore {
     const range = { ...childrenOf(turnId), lower: childKey(turnId, seq + 1) };
     const { records, next } = await this.events.page({ range, limit });
     const events = records.map(({ bytes }) => decode(AgentTurnEventSchema, bytes));
-    return { events, more: next !== undefined };
+    const bytes = records.reduce((sum, record) => sum + record.bytes.length, 0);
+    return { events, bytes, more: next !== undefined };
   }
 
   addEvent(event: AgentTurnEvent): Write {

@@ -15,6 +15,9 @@ import type { Agent, Tool, ToolCall, ToolResult } from "./types.js";
 
 const MAX_RESULT_CHARACTERS = 32_000;
 
+/** With back-off, about five seconds: enough for a plugin that crashed to be restarted. */
+const REPEATS_WHILE_DOWN = 12;
+
 const UNKNOWN_OUTCOME: ToolResult = {
   status: 503,
   content:
@@ -141,10 +144,16 @@ export class ToolCalls {
       idempotencyKey: `${grant.turnId}/${call.id}`,
     };
     const repeatable = tool.readOnly || tool.idempotent;
+    let repeatsLeft = repeatable ? REPEATS_WHILE_DOWN : 0;
+    const attempt = async () => {
+      const result = await host.executeTool(grant, request, { signal, traceparent });
+      if (result.status !== 503 || repeatsLeft-- <= 0) return result;
+      throw new GestaltError("aborted", "the plugin is down");
+    };
     try {
       const { status, body } = await retry(
         signal,
-        () => host.executeTool(grant, request, { signal, traceparent }),
+        attempt,
         (error) => hasCode(error, "aborted") || (repeatable && isTransient(error)),
       );
       return {

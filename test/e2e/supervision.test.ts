@@ -1,6 +1,6 @@
 import { once } from "node:events";
 import { existsSync, writeFileSync } from "node:fs";
-import { createServer } from "node:net";
+import { connect, createServer } from "node:net";
 import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { isProcessAlive } from "../../sdk/provider/process-alive.js";
@@ -117,6 +117,17 @@ test("SIGTERM lets a running call finish, and leaves no process or socket", asyn
   expect(daemon.exitCode).toBe(0);
   expect(Object.values(daemon.providerPids()).filter(isProcessAlive)).toEqual([]);
   expect(existsSync(environment.GESTALT_PLUGIN_SOCKET)).toBe(false);
+});
+
+test("SIGTERM does not wait for a connection that has sent nothing", async () => {
+  const server = { limits: { drainTimeout: "1h" } };
+  const daemon = await startDaemon({
+    overlay: { server, providers: withoutAgents, plugins: null },
+  });
+  await once(connect(Number(new URL(daemon.url).port), "127.0.0.1").resume(), "connect");
+  await send(daemon, "/health");
+  await daemon.stop();
+  expect(daemon.exitCode).toBe(0);
 });
 
 test("kill -9 of the daemon leaves no orphan, not even a frozen one", async () => {

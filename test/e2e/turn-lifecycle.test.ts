@@ -218,19 +218,22 @@ describe("after SIGKILL", () => {
     expect(effectsOf(daemon, "patient")).toHaveLength(1);
   });
 
-  test("in a call, an idempotent one is repeated under its key, and any other is not", async () => {
-    const plain = await midCall("plain");
-    const idempotent = await midCall("idempotent", FOR_EVER, "ensure");
-    await crash(daemon, "simple");
-    expect((await finishTurn(daemon, plain.id)).turn.outputText).toMatch(/outcome .* is unknown/);
-    expect(effectsOf(daemon, "plain")).toHaveLength(1);
-    await expect.poll(() => effectsOf(daemon, "idempotent")).toHaveLength(2);
-    const [first, second] = effectsOf(daemon, "idempotent");
-    expect(first.idempotencyKey).toContain(idempotent.id);
-    expect(second).toEqual(first);
-    expect((await agent().interactions.list(idempotent.id)).items).toHaveLength(1);
-    await agent().turns.cancel(idempotent.id);
-  });
+  test.each(["simple", "ledger"])(
+    "of %s in a call, only an idempotent one is repeated, under its key",
+    async (victim) => {
+      const plain = await midCall(`plain ${victim}`);
+      const idempotent = await midCall(`idempotent ${victim}`, FOR_EVER, "ensure");
+      await crash(daemon, victim);
+      expect((await finishTurn(daemon, plain.id)).turn.outputText).toMatch(/outcome .* is unknown/);
+      expect(effectsOf(daemon, `plain ${victim}`)).toHaveLength(1);
+      await expect.poll(() => effectsOf(daemon, `idempotent ${victim}`)).toHaveLength(2);
+      const [first, second] = effectsOf(daemon, `idempotent ${victim}`);
+      expect(first.idempotencyKey).toContain(idempotent.id);
+      expect(second).toEqual(first);
+      expect((await agent().interactions.list(idempotent.id)).items).toHaveLength(1);
+      await agent().turns.cancel(idempotent.id);
+    },
+  );
 
   test("a custom agent keeps its steps, its approved arguments and only its last text", async () => {
     const provider = "custom";
