@@ -1,28 +1,22 @@
-import { Command, InvalidArgumentError, Option } from "commander";
+import { Command, CommanderError } from "commander";
 import { ConfigError } from "../../internal/config/problems.js";
 import { VERSION } from "../../internal/config/version.js";
 import { messageOf } from "../../sdk/errors.js";
+import { configOption, examples, parsePort, subcommand } from "./command.js";
+import { addProviderCommands } from "./provider/commands.js";
 
-const configOption = () =>
-  new Option(
-    "-c, --config <file>",
-    "a config file; repeat it to layer later files over earlier ones",
-  )
-    .argParser((file, files: string[]) => [...files, file])
-    .default([], "GESTALT_CONFIG, ./config.yaml, then ~/.gestaltd/config.yaml");
-
-function parsePort(text: string): number {
-  if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
-  throw new InvalidArgumentError("A port is a number from 0 to 65535.");
-}
-
+// Without positional options, --version here would hide that of "provider release".
 const program = new Command("gestaltd")
   .description("Gives AI agents tools and durable conversations.")
-  .version(VERSION);
+  .version(VERSION)
+  .enablePositionalOptions()
+  .exitOverride()
+  .addHelpText("after", examples("gestaltd --config config.yaml"));
 
 program
   .command("serve", { isDefault: true })
   .description("run the daemon; the default command")
+  .addHelpText("after", examples("gestaltd serve --config base.yaml --config prod.yaml"))
   .addOption(configOption())
   .option(
     "--port <port>",
@@ -31,16 +25,19 @@ program
   )
   .action(async (options) => (await import("./serve.js")).serve(options));
 
-program
-  .command("validate")
-  .description("check the config, and start nothing")
+subcommand(program, "validate", "check the config, and start nothing", "gestaltd validate --print")
   .addOption(configOption())
   .option("--print", "show the merged config as JSON, without its secrets")
   .action(async (options) => (await import("./validate.js")).validate(options));
 
+addProviderCommands(program);
+
 try {
   await program.parseAsync();
 } catch (error) {
-  console.error(error instanceof ConfigError ? error.message : `gestaltd: ${messageOf(error)}`);
-  process.exitCode = 1;
+  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
+  else {
+    console.error(error instanceof ConfigError ? error.message : `gestaltd: ${messageOf(error)}`);
+    process.exitCode = 1;
+  }
 }

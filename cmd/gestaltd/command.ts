@@ -1,0 +1,32 @@
+import { type Command, InvalidArgumentError, Option } from "commander";
+
+export function examples(...lines: [string, ...string[]]): string {
+  return `\n${lines.length > 1 ? "Examples" : "Example"}:\n  ${lines.join("\n  ")}`;
+}
+
+/** Adds a subcommand, which cannot be declared without an example. */
+export function subcommand(
+  parent: Command,
+  usage: string,
+  description: string,
+  ...lines: [string, ...string[]]
+): Command {
+  return parent
+    .command(usage)
+    .description(description)
+    .addHelpText("after", examples(...lines));
+}
+
+export function configOption(): Option {
+  return new Option(
+    "-c, --config <file>",
+    "a config file; repeat it to layer later files over earlier ones",
+  )
+    .argParser((file, files: string[]) => [...files, file])
+    .default([], "GESTALT_CONFIG, ./config.yaml, then ~/.gestaltd/config.yaml");
+}
+
+export function parsePort(text: string): number {
+  if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
+  throw new InvalidArgumentError("A port is a number from 0 to 65535.");
+}
