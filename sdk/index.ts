@@ -25,3 +25,4 @@ export type { Subject } from "./plugin/subject.js";
 export type { Lifecycle, Provider, ProviderDefinition } from "./provider/provider.js";
 export { serve } from "./provider/serve.js";
 export type { CallContext, CallOptions } from "./rpc/index.js";
+export { defineSecretsProvider, type SecretsBackend } from "./secrets/provider.js";

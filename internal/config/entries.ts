@@ -11,6 +11,8 @@ const ROUTE_NAMES = [
 ];
 const BUILT_IN_PLUGINS = ["sessions", "sandbox", "secrets"];
 
+export const RESERVED_PLUGIN_NAMES = [...ROUTE_NAMES, ...BUILT_IN_PLUGINS];
+
 const PROTOCOL_VARIABLE = /^GESTALT_(\w+_SOCKET(_\w+)?|PLUGIN_PARENT_PID)$/;
 
 /** An entry whose `config` still has to be checked against its manifest's schema. */

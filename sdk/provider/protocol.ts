@@ -8,6 +8,7 @@ export const PROVIDER_KINDS = {
   agent: ProviderKind.AGENT,
   cache: ProviderKind.CACHE,
   indexeddb: ProviderKind.INDEXEDDB,
+  secrets: ProviderKind.SECRETS,
 } as const;
 
 export type ProviderKindName = keyof typeof PROVIDER_KINDS;
