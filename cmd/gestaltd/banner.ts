@@ -3,6 +3,11 @@ import type { Config } from "../../internal/config/index.js";
 /** Where `gestalt` looks when it is told nothing. */
 const USUAL_URL = /^http:\/\/(127\.0\.0\.1|localhost):8080$/;
 
+/** The command, if any is needed, that points `gestalt` at this daemon. */
+export function urlHint(url: string): string[] {
+  return USUAL_URL.test(url) ? [] : [`export GESTALT_URL=${url}`];
+}
+
 /** What a person sees once the daemon serves: where it is, and what to try. */
 export function banner(url: string, { files, providers }: Config, wroteConfig: boolean): string {
   const has = (kind: string, name?: string) =>
@@ -11,7 +16,7 @@ export function banner(url: string, { files, providers }: Config, wroteConfig: b
     ? `--tool notes --message 'call notes.echo {"text":"hello"}'`
     : "--message 'hello'";
   const commands = [
-    ...(USUAL_URL.test(url) ? [] : [`export GESTALT_URL=${url}`]),
+    ...urlHint(url),
     "npx gestalt plugin list",
     ...(has("agent") ? [`npx gestalt agent ${chatFlags}`] : []),
   ];

@@ -25,10 +25,25 @@ program
   )
   .action(async (options) => (await import("./serve.js")).serve(options));
 
-subcommand(program, "validate", "check the config, and start nothing", "gestaltd validate --print")
+subcommand(
+  program,
+  "validate",
+  "check the config and its secrets, and start no server",
+  "gestaltd validate --print",
+)
   .addOption(configOption())
   .option("--print", "show the merged config as JSON, without its secrets")
   .action(async (options) => (await import("./validate.js")).validate(options));
+
+subcommand(
+  program,
+  "doctor",
+  "start each provider, and check that the daemon could serve",
+  "gestaltd doctor --config config.yaml",
+)
+  .addOption(configOption())
+  .option("--port <port>", "check this port in place of the config's", parsePort)
+  .action(async (options) => (await import("./doctor.js")).doctor(options));
 
 addProviderCommands(program);
 

@@ -1,19 +1,11 @@
-import { homedir } from "node:os";
-import { loadDeployment } from "../../internal/artifacts/index.js";
-import { locateConfig } from "../../internal/config/index.js";
-import { GestaltError } from "../../sdk/errors.js";
+import { loadWithSecrets } from "../../internal/daemon/load.js";
+import { existingConfig } from "./existing-config.js";
 
-/** Checks the config and its manifests. It writes no file and starts no process. */
+/** Checks the config and its manifests. It starts no provider but those that secret refs name. */
 export async function validate(options: { config: string[]; print?: boolean }): Promise<void> {
   const { env } = process;
-  const files = locateConfig({ flags: options.config, env, cwd: process.cwd(), home: homedir() });
-  if (files.length === 0) {
-    throw new GestaltError(
-      "not_configured",
-      'no config found in GESTALT_CONFIG, ./config.yaml or ~/.gestaltd/config.yaml; pass --config, or run "gestaltd serve" to write a default one',
-    );
-  }
-  const { providers, redacted } = await loadDeployment(files, { env });
+  const files = existingConfig(options.config);
+  const { providers, redacted } = await loadWithSecrets(files, { env });
   if (options.print) {
     console.log(JSON.stringify(redacted, null, 2));
     return;

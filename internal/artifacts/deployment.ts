@@ -2,49 +2,70 @@ import { resolve } from "node:path";
 import { GestaltError } from "../../sdk/errors.js";
 import { isJsonObject } from "../../sdk/json.js";
 import type { DeclaredEntry } from "../config/entries.js";
-import { type ConfigDraft, readConfig } from "../config/load.js";
+import { type AskProviders, type ConfigDraft, readConfig } from "../config/load.js";
 import { printableConfig } from "../config/print.js";
 import { ConfigError, type Problem, type Report } from "../config/problems.js";
 import { createMask, secretsOf } from "../config/redact.js";
+import type { SecretAnswers, SecretRequests } from "../config/secret-refs.js";
 import { toJson } from "../config/tree.js";
-import type { Environment } from "../config/types.js";
+import type { Config, Environment } from "../config/types.js";
 import { readIcon } from "./icon.js";
 import { type Manifest, manifestReader } from "./manifest.js";
 import { checkRequires } from "./requires.js";
 import { locateManifest } from "./source.js";
 import type { Deployment, PreparedProvider } from "./types.js";
 
+export interface LoadOptions {
+  readonly env: Environment;
+  /** Runs secrets providers, which is a higher layer's job: see `loadWithSecrets`. */
+  readonly readSecrets?: (
+    secretsProviders: Pick<Deployment, "config" | "providers">,
+    requests: SecretRequests,
+  ) => Promise<SecretAnswers>;
+}
+
 /**
- * Loads config files, left to right, and the manifest of each provider. It starts no process and
- * writes nothing. It throws one ConfigError that holds every problem.
+ * Loads config files, left to right, and the manifest of each provider. It writes nothing, and
+ * throws one ConfigError that holds every problem.
  */
 export async function loadDeployment(
   files: readonly string[],
-  { env }: { readonly env: Environment },
+  { env, readSecrets }: LoadOptions,
 ): Promise<Deployment> {
   if (files.length === 0) throw new GestaltError("invalid_argument", "no config file was given");
   const problems: Problem[] = [];
   const report: Report = (at, message) => problems.push({ at, message });
 
-  const draft = readConfig(
+  const askProviders: AskProviders = (early, requests) => {
+    if (!readSecrets)
+      throw new GestaltError("unimplemented", "this command runs no secrets provider");
+    const providers = early.entries.flatMap((declared) => {
+      const known = problems.length;
+      const prepared = prepareProviders({ ...early, entries: [declared] }, report);
+      return problems.length === known ? prepared : [];
+    });
+    return readSecrets({ config: configOf(early, providers), providers }, requests);
+  };
+  const draft = await readConfig(
     files.map((file) => resolve(file)),
     env,
     report,
+    askProviders,
   );
   if (!draft) throw new ConfigError(problems);
   const providers = prepareProviders(draft, report);
 
   // Only now are the secrets all known, because the providers' schemas mark some.
-  const secrets = secretsOf(draft.tree);
+  const config = configOf(draft, providers);
   if (problems.length > 0) {
-    const mask = createMask(secrets);
+    const mask = createMask(config.secrets);
     throw new ConfigError(problems.map(({ at, message }) => ({ at, message: mask(message) })));
   }
-  return {
-    config: { ...draft.settings, providers: providers.map(({ entry }) => entry), secrets },
-    providers,
-    redacted: printableConfig(draft.tree),
-  };
+  return { config, providers, redacted: printableConfig(draft.tree) };
+}
+
+function configOf({ settings, tree }: ConfigDraft, providers: readonly PreparedProvider[]): Config {
+  return { ...settings, providers: providers.map(({ entry }) => entry), secrets: secretsOf(tree) };
 }
 
 function prepareProviders({ entries, root }: ConfigDraft, report: Report): PreparedProvider[] {

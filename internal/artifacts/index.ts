@@ -1,2 +1,2 @@
-export { loadDeployment } from "./deployment.js";
+export { type LoadOptions, loadDeployment } from "./deployment.js";
 export type * from "./types.js";

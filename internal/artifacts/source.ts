@@ -1,5 +1,6 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { BUILT_IN_SECRETS } from "../config/built-in.js";
 import type { DeclaredEntry } from "../config/entries.js";
 import type { Field } from "../config/field.js";
 import { PACKAGE_ROOT } from "../config/package-root.js";
@@ -24,21 +25,28 @@ export function locateManifest({ entry, field }: DeclaredEntry): string | undefi
   const known = existsSync(folder) ? readdirSync(folder) : [];
   const advice = existsSync(source.resolvePath(name))
     ? `for the folder, write "./${name}"`
-    : suggest(
-        name,
-        known.filter((other) => manifestIn(join(folder, other))),
-      );
+    : suggest(name, [
+        ...(entry.kind === "secrets" ? BUILT_IN_SECRETS : []),
+        ...known.filter((other) => manifestIn(join(folder, other))),
+      ]);
   const kind = entry.kind === "plugin" ? "plugin" : `${entry.kind} provider`;
   return source.problem(`names "${name}", which is not a first-party ${kind}; ${advice}`);
 }
 
 function localManifest(path: string, source: Field): string | undefined {
-  if (!existsSync(path)) return source.problem(`leads to ${path}, which does not exist`);
+  const found = findManifest(path);
+  return "file" in found ? found.file : source.problem(found.failure);
+}
+
+/** The manifest at a path, or in the folder at that path. */
+export function findManifest(path: string): { file: string } | { failure: string } {
+  if (!existsSync(path)) return { failure: `leads to ${path}, which does not exist` };
   if (statSync(path).isDirectory()) {
-    return manifestIn(path) ?? source.problem(`leads to ${path}, which has no manifest.yaml`);
+    const file = manifestIn(path);
+    return file ? { file } : { failure: `leads to ${path}, which has no manifest.yaml` };
   }
-  if (/\.(ya?ml|json)$/i.test(path)) return path;
-  return source.problem("must lead to a manifest (.yaml, .yml or .json), or to its folder");
+  if (/\.(ya?ml|json)$/i.test(path)) return { file: path };
+  return { failure: "must lead to a manifest (.yaml, .yml or .json), or to its folder" };
 }
 
 function manifestIn(folder: string): string | undefined {

@@ -1,6 +1,7 @@
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
-import { type RawConfig, TELEMETRY_FIELDS } from "./schema.js";
+import { BUILT_IN_SECRETS_CONFIG, type RawConfig, TELEMETRY_FIELDS } from "./schema.js";
+import { compileSchema } from "./schema-check.js";
 import type { AuditConfig, TelemetryConfig } from "./types.js";
 
 /** The kinds of provider that run inside the daemon. */
@@ -8,6 +9,14 @@ type BuiltInKind = "secrets" | "telemetry" | "audit";
 
 /** The entry that each kind has when the config gives it none. */
 const IMPLIED_ENTRY = "default";
+
+export const BUILT_IN_SECRETS = ["env", "file"];
+
+/** Whether an entry of `providers.secrets` runs as a process. */
+export function isSecretsProcess(entry: Field): boolean {
+  const source = entry.get("source");
+  return source.node !== undefined && !BUILT_IN_SECRETS.includes(source.text ?? "");
+}
 
 export function readTelemetry(root: Field, raw: RawConfig): TelemetryConfig {
   const { source = "stdout", config = {} } =
@@ -34,8 +43,14 @@ export function checkSecretsProviders(root: Field): void {
   select(root, "secrets");
   const section = root.get("providers", "secrets");
   for (const name of section.keys) {
-    const source = section.get(name, "source").text;
-    const config = section.get(name, "config");
+    const entry = section.get(name);
+    const source = entry.get("source").text ?? "";
+    if (!BUILT_IN_SECRETS.includes(source)) continue;
+    for (const key of entry.keys.filter((key) => !["source", "config", "default"].includes(key))) {
+      entry.get(key).problem(`has no use with "source: ${source}", which runs inside the daemon`);
+    }
+    const config = entry.get("config");
+    if (!config.invalid) compileSchema(BUILT_IN_SECRETS_CONFIG, { own: true })(config);
     const [dir, prefix] = [config.get("dir"), config.get("prefix")];
     if (source === "env" && dir.node) dir.problem('is only for "source: file"');
     if (source === "file" && prefix.node) prefix.problem('is only for "source: env"');

@@ -1,4 +1,5 @@
 import { hostServiceVariable, type ProviderKindName } from "../../sdk/provider/protocol.js";
+import { isSecretsProcess } from "./built-in.js";
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
 import type { RawConfig, RawEntry } from "./schema.js";
@@ -24,6 +25,7 @@ export interface DeclaredEntry {
 /** Reads every entry that runs as a process. One without a usable source is reported and left out. */
 export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
   const sections: [ProviderKindName, Field, Record<string, RawEntry> | undefined][] = [
+    ["secrets", root.get("providers", "secrets"), raw.providers?.secrets],
     ["indexeddb", root.get("providers", "indexeddb"), raw.providers?.indexeddb],
     ["cache", root.get("providers", "cache"), raw.providers?.cache],
     ["agent", root.get("providers", "agent"), raw.providers?.agent],
@@ -33,6 +35,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
     const defaultName = defaultEntry(section);
     return section.keys.flatMap((name) => {
       const field = section.get(name);
+      if (kind === "secrets" && !isSecretsProcess(field)) return [];
       const value = values?.[name] ?? {};
       const source = readSource(field.get("source"));
       const icon = field.get("iconFile");

@@ -168,7 +168,6 @@ test.each([
 test.each([
   "providers: {authentication: {a: {source: oidc}}}",
   "workflows: {schedules: {a: {cron: x}}}",
-  "providers: {secrets: {a: {source: vault, config: {address: x}}}}",
   "providers: {telemetry: {a: {source: otlp, config: {endpoint: x}}}}",
   "plugins: {p: {source: 'https://example.com/provider-release.yaml'}}",
   "plugins: {p: {source: {githubRelease: {repo: a/b}}}}",

@@ -4,13 +4,18 @@ import { type DeclaredEntry, readEntries } from "./entries.js";
 import { expandPlaceholders } from "./expand.js";
 import { Field } from "./field.js";
 import { merge } from "./merge.js";
-import type { Report } from "./problems.js";
+import type { Problem, Report } from "./problems.js";
 import { markEvidentSecrets } from "./redact.js";
 import { CONFIG_SCHEMA, type RawConfig } from "./schema.js";
 import { compileSchema } from "./schema-check.js";
-import { resolveSecretRefs } from "./secret-refs.js";
+import {
+  resolveSecretRefs,
+  type SecretAnswers,
+  type SecretRequests,
+  secretRequests,
+} from "./secret-refs.js";
 import { readServer } from "./server.js";
-import { childOf, type Node } from "./tree.js";
+import { childOf, type Node, walk } from "./tree.js";
 import type { Config, Environment } from "./types.js";
 import { refuseUnsupported, UNSUPPORTED_CONFIG } from "./unsupported.js";
 
@@ -22,12 +27,16 @@ export interface ConfigDraft {
   readonly root: Field;
 }
 
+/** Asks the secrets providers that are the draft's only entries. */
+export type AskProviders = (draft: ConfigDraft, requests: SecretRequests) => Promise<SecretAnswers>;
+
 /** Reads as much as it can, so that the manifests' problems are found in the same run. */
-export function readConfig(
+export async function readConfig(
   files: readonly string[],
   env: Environment,
   report: Report,
-): ConfigDraft | undefined {
+  askProviders: AskProviders,
+): Promise<ConfigDraft | undefined> {
   const layers = files.map((file) => readLayer(file, report));
   // Without one of its layers, the rest would show problems that the whole does not have.
   if (!layers.every((layer) => layer !== undefined)) return undefined;
@@ -36,7 +45,58 @@ export function readConfig(
 
   expandPlaceholders(tree, env, report);
   refuseUnsupported(root, UNSUPPORTED_CONFIG);
-  resolveSecretRefs(root, env);
+  const requests = secretRequests(root);
+  if (requests.size === 0) return interpret(tree, files, env, report, new Map());
+  const early = secretsDraft(tree, files, env, report, requests);
+  return early && interpret(tree, files, env, report, await askProviders(early, requests));
+}
+
+/**
+ * The secrets providers must run before the config can be read, and are described in it. So this
+ * reads a copy without their answers, and keeps those of their entries that have no problem.
+ */
+function secretsDraft(
+  original: Node,
+  files: readonly string[],
+  env: Environment,
+  report: Report,
+  requests: SecretRequests,
+): ConfigDraft | undefined {
+  const tree = structuredClone(original);
+  const problems: Problem[] = [];
+  const draft = interpret(
+    tree,
+    files,
+    env,
+    (at, message) => problems.push({ at, message }),
+    new Map(),
+  );
+  if (!draft) {
+    for (const { at, message } of problems) report(at, message);
+    return undefined;
+  }
+  const troubled = new Set(problems.map(({ at }) => at));
+  const root = Field.root(tree, report);
+  const entries = draft.entries.flatMap(({ entry, field }) => {
+    if (entry.kind !== "secrets" || !requests.has(entry.name) || !field.node) return [];
+    let sound = true;
+    walk(field.node, ({ at, invalid }) => {
+      if (invalid || troubled.has(at)) sound = false;
+    });
+    return sound ? [{ entry, field: root.get(...field.path) }] : [];
+  });
+  return { ...draft, entries, root };
+}
+
+function interpret(
+  tree: Node,
+  files: readonly string[],
+  env: Environment,
+  report: Report,
+  answers: SecretAnswers,
+): ConfigDraft | undefined {
+  const root = Field.root(tree, report);
+  resolveSecretRefs(root, env, answers);
   markEvidentSecrets(tree);
   const raw = compileSchema<RawConfig>(CONFIG_SCHEMA, { own: true })(root);
   if (!raw) return undefined;

@@ -106,13 +106,26 @@ const format = {
   enum: ["text", "json"],
 } as const;
 
+/** The `config` of the secrets providers that run inside the daemon. */
+export const BUILT_IN_SECRETS_CONFIG = fields("Where the secrets are.", {
+  prefix: text("For env: put before each variable's name. The secret a-b is read from A_B."),
+  dir: filledText("For file: the folder that holds the files."),
+});
+
 const secrets = fields("A source of secrets.", {
-  source: { description: "Environment variables, or one file a secret.", enum: ["env", "file"] },
-  default: isDefault,
-  config: fields("Where the secrets are.", {
-    prefix: text("For env: put before each variable's name. The secret a-b is read from A_B."),
-    dir: filledText("For file: the folder that holds the files."),
-  }),
+  ...processEntry,
+  source: {
+    ...processEntry.source,
+    description: `env, file, or a provider that runs as a process. ${processEntry.source.description}`,
+  },
+  config: {
+    ...processEntry.config,
+    // For completion only, since another provider may give these names other types.
+    properties: {
+      prefix: { description: BUILT_IN_SECRETS_CONFIG.properties.prefix.description },
+      dir: { description: BUILT_IN_SECRETS_CONFIG.properties.dir.description },
+    },
+  },
 });
 
 const telemetry = fields("A telemetry pipeline.", {

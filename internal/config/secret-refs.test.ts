@@ -36,6 +36,10 @@ test.each([
   ],
   ["providers: {secrets: {a: {source: file}}}", '"providers.secrets.a.config.dir" is required'],
   ["providers: {secrets: {a: {source: env, config: {dir: x}}}}", 'only for "source: file"'],
+  ["providers: {secrets: {a: {source: env, config: {prefx: x}}}}", 'did you mean "prefix"?'],
+  ["providers: {secrets: {a: {source: env, env: {A: b}}}}", "runs inside the daemon"],
+  ["providers: {secrets: {a: {source: evn}}}", 'did you mean "env"?'],
+  ["providers: {secrets: {a: {default: true}}}", '"providers.secrets.a.source" is required'],
   [
     `${PROVIDERS}    c: {source: file, config: {dir: {secret: {provider: vars, name: root-key}}}}`,
     "cannot be a secret ref",

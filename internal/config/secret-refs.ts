@@ -1,4 +1,5 @@
 import { isAbsolute, join } from "node:path";
+import { isSecretsProcess } from "./built-in.js";
 import { variableOf } from "./expand.js";
 import type { Field } from "./field.js";
 import { suggest } from "./suggest.js";
@@ -6,29 +7,56 @@ import { readValueFile } from "./text-file.js";
 import { childrenOf, type ScalarNode } from "./tree.js";
 import type { Environment } from "./types.js";
 
+/** The names of secrets, by the entry of `providers.secrets` that has them. */
+export type SecretRequests = ReadonlyMap<string, ReadonlySet<string>>;
+
+/** A complaint completes `"the.field" names "the-secret", which ...`. */
+export type SecretAnswer = { readonly value: string } | { readonly complaint: string };
+
+/** By provider, then by name. A provider is absent if its own entry has a problem. */
+export type SecretAnswers = ReadonlyMap<string, ReadonlyMap<string, SecretAnswer>>;
+
+/** What the refs need from providers that run as processes. */
+export function secretRequests(root: Field): SecretRequests {
+  const requests = new Map<string, Set<string>>();
+  for (const [parent, step] of secretRefs(root)) {
+    const ref = parent.get(step, "secret");
+    const [provider, name] = [ref.get("provider").text, ref.get("name").text];
+    if (!provider || !name || configuresSecrets(ref)) continue;
+    if (!isSecretsProcess(root.get("providers", "secrets", provider))) continue;
+    requests.set(provider, (requests.get(provider) ?? new Set<string>()).add(name));
+  }
+  return requests;
+}
+
 /** Replaces every `{secret: {provider, name}}` with its value. */
-export function resolveSecretRefs(root: Field, env: Environment): void {
+export function resolveSecretRefs(root: Field, env: Environment, answers: SecretAnswers): void {
   const providers = root.get("providers", "secrets");
-  const visit = (parent: Field) => {
-    for (const [step] of childrenOf(parent.node)) {
-      const field = parent.get(step);
-      if (!isSecretRef(field)) {
-        visit(field);
-        continue;
-      }
-      const text = resolve(field, providers, env);
-      const node: ScalarNode = {
-        type: "scalar",
-        at: field.get("secret", "name").at,
-        value: text ?? "",
-        text: text ?? "",
-        ...(text === undefined ? { invalid: true } : { untyped: true, secrets: [text] }),
-      };
-      if (parent.node?.type === "map") parent.node.entries.set(String(step), node);
-      if (parent.node?.type === "list") parent.node.items[Number(step)] = node;
-    }
-  };
-  visit(root);
+  for (const [parent, step] of secretRefs(root)) {
+    const field = parent.get(step);
+    const text = resolve(field, providers, env, answers);
+    const node: ScalarNode = {
+      type: "scalar",
+      at: field.get("secret", "name").at,
+      value: text ?? "",
+      text: text ?? "",
+      ...(text === undefined ? { invalid: true } : { untyped: true, secrets: [text] }),
+    };
+    if (parent.node?.type === "map") parent.node.entries.set(String(step), node);
+    if (parent.node?.type === "list") parent.node.items[Number(step)] = node;
+  }
+}
+
+function* secretRefs(parent: Field): Generator<[parent: Field, step: string | number]> {
+  for (const [step] of childrenOf(parent.node)) {
+    const field = parent.get(step);
+    if (isSecretRef(field)) yield [parent, step];
+    else yield* secretRefs(field);
+  }
+}
+
+function configuresSecrets({ path }: Field): boolean {
+  return path[0] === "providers" && path[1] === "secrets";
 }
 
 /** An entry that is named "secret", or a provider's own field of that name, is not a ref. */
@@ -37,8 +65,13 @@ function isSecretRef(field: Field): boolean {
   return field.keys.length === 1 && (keys.includes("provider") || keys.includes("name"));
 }
 
-function resolve(field: Field, providers: Field, env: Environment): string | undefined {
-  if (field.path[0] === "providers" && field.path[1] === "secrets") {
+function resolve(
+  field: Field,
+  providers: Field,
+  env: Environment,
+  answers: SecretAnswers,
+): string | undefined {
+  if (configuresSecrets(field)) {
     return field.problem("cannot be a secret ref, because it configures a secrets provider");
   }
   const ref = field.get("secret");
@@ -57,7 +90,10 @@ function resolve(field: Field, providers: Field, env: Environment): string | und
         : `add "providers.secrets.${provider}" with "source: env"`;
     return ref.get("provider").problem(`names "${provider}", not a secrets provider; ${advice}`);
   }
-  return readSecret(providers.get(provider), name, ref.get("name"), env);
+  const answer = answers.get(provider)?.get(name);
+  if (!answer) return readSecret(providers.get(provider), name, ref.get("name"), env);
+  if ("value" in answer) return answer.value;
+  return ref.get("name").problem(`names "${name}", which ${answer.complaint}`);
 }
 
 /** Gives nothing for a provider that is itself wrong, which the check of its entry reports. */

@@ -20,7 +20,7 @@ export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
   { field: "server.egress|runtime|trustedProxies|rateLimit" },
   { field: "server.providers.authentication|authorization" },
   { field: "providers.authentication|authorization|s3|ui|workflow" },
-  { field: "providers.indexeddb|cache|agent.*.egress|execution" },
+  { field: "providers.indexeddb|cache|agent|secrets.*.egress|execution" },
   { field: "plugins.*.egress|execution|authorizationPolicy|auth|allowedOperations|connections" },
   { field: "plugins.*.surfaces|securitySchemes|http|s3|ui" },
   ...["plugins.*", "providers.indexeddb|cache|agent|secrets.*"].flatMap((entry) => [
@@ -31,7 +31,6 @@ export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
   { field: "providers.cache.*.source", value: /^valkey$/ },
   { field: "providers.agent.*.source", value: /^acp$/ },
-  { field: "providers.secrets.*.source", value: /^(vault|aws|google|azure)$|\// },
   { field: "providers.telemetry|audit.*.source", value: /^otlp$/ },
 ];
 

@@ -4,7 +4,7 @@ import { agentManagerService, createAgents, sessionsPlugin } from "../agents/ind
 import type { Deployment } from "../artifacts/index.js";
 import { Broker, pluginInvokerService, SchemaChecker } from "../broker/index.js";
 import type { ProviderEntry } from "../config/types.js";
-import { type Binding, Host, scopedIndexedDBClient } from "../host/index.js";
+import { type Binding, type FirstStart, Host, scopedIndexedDBClient } from "../host/index.js";
 import type { HttpDependencies, HttpServer } from "../http/server.js";
 import { InvocationTokens } from "../identity/invocation-tokens.js";
 import { deriveKeys } from "../identity/keys.js";
@@ -27,7 +27,9 @@ export class Daemon {
 
   constructor(deployment: Deployment, telemetry: Telemetry, environment: NodeJS.ProcessEnv) {
     const config = deployment.config.server;
-    const host = new Host(deployment, telemetry, environment);
+    // Secrets providers did their work while the config was loaded.
+    const providers = deployment.providers.filter(({ entry }) => entry.kind !== "secrets");
+    const host = new Host({ ...deployment, providers }, telemetry, environment);
     const store = new Store(
       scopedIndexedDBClient(host.channelOf("indexeddb", config.indexeddb), DAEMON_DB),
     );
@@ -69,6 +71,20 @@ export class Daemon {
     if (this.#phase === "starting") this.#phase = "serving";
     this.#announceStart();
     return port;
+  }
+
+  /**
+   * In place of `start`: starts the providers alone. It opens no port, migrates nothing, and lets no
+   * provider begin background work, so it is safe beside a daemon that serves the same storage.
+   */
+  async probe(): Promise<FirstStart[]> {
+    await this.#host.launch((entry) => this.#callbacks(entry));
+    return this.firstStarts();
+  }
+
+  /** Resolves when every provider has had its first start. */
+  firstStarts(): Promise<FirstStart[]> {
+    return this.#host.allStarted();
   }
 
   async stop(): Promise<void> {

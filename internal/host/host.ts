@@ -30,6 +30,14 @@ export interface HostedProvider {
   trouble(): string | undefined;
 }
 
+/** How the first try at starting a provider went. */
+export interface FirstStart {
+  readonly hosted: HostedProvider;
+  /** Such as `plugin "notes"`. */
+  readonly label: string;
+  readonly error: GestaltError | undefined;
+}
+
 /** Every provider process of a deployment, and the sockets that they call the daemon on. */
 export class Host {
   readonly #all: { readonly supervisor: Supervisor; readonly hosted: HostedProvider }[];
@@ -40,7 +48,7 @@ export class Host {
   #announceReady = () => {};
 
   constructor(
-    { config, providers }: Deployment,
+    { config, providers }: Pick<Deployment, "config" | "providers">,
     telemetry: Telemetry,
     environment: NodeJS.ProcessEnv,
   ) {
@@ -120,8 +128,13 @@ export class Host {
   }
 
   /** Resolves when every provider has had its first start. */
-  async allStarted(): Promise<void> {
-    await Promise.all(this.#all.map(({ supervisor }) => supervisor.firstStart));
+  allStarted(): Promise<FirstStart[]> {
+    return Promise.all(
+      this.#all.map(async ({ supervisor, hosted }) => {
+        const error = await supervisor.firstStart;
+        return { hosted, label: supervisor.label, error };
+      }),
+    );
   }
 
   /** Tells the providers that the daemon is ready for their calls. */

@@ -1,4 +1,4 @@
 export type { Binding } from "./bindings.js";
-export { Host, type HostedProvider } from "./host.js";
+export { type FirstStart, Host, type HostedProvider } from "./host.js";
 export { scopedIndexedDBClient } from "./indexeddb-service.js";
 export { ProviderDownError } from "./provider-channel.js";

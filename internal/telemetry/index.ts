@@ -8,7 +8,7 @@ import { Metrics } from "./metrics.js";
 import { prometheusText } from "./prometheus.js";
 
 export type { Audit, Provenance } from "./audit.js";
-export type { Log } from "./log.js";
+export { type Log, printable } from "./log.js";
 export type { Family, FamilySpec, Metrics } from "./metrics.js";
 
 export interface Telemetry {
@@ -22,6 +22,15 @@ export interface Telemetry {
 }
 
 const STDOUT = 1;
+
+/** The config with its logs and audit records turned off, for a command whose output is a report. */
+export function silenced(config: Config): Config {
+  return {
+    ...config,
+    telemetry: { ...config.telemetry, source: "noop" },
+    audit: { ...config.audit, source: "noop" },
+  };
+}
 
 export function createTelemetry({ telemetry, audit, secrets }: Config): Telemetry {
   const usualFormat = isatty(STDOUT) ? "text" : "json";

@@ -1,8 +1,9 @@
-# Layered over the default config by "gestaltd provider dev", which adds this provider's source.
+# Layered over the default config by "gestaltd provider dev".
 # Try: change the name of the secret below, and save.
 providers:
   secrets:
     my-provider:
+      source: ./
       config:
         file: example-secrets.json
 plugins:

@@ -1,6 +1,7 @@
 import { join } from "node:path";
-import { type Deployment, loadDeployment } from "../../internal/artifacts/index.js";
+import type { Deployment } from "../../internal/artifacts/index.js";
 import { ConfigError, type Environment } from "../../internal/config/index.js";
+import { loadWithSecrets } from "../../internal/daemon/load.js";
 import { type Files, scratchFolder } from "./scratch-folder.js";
 
 export function manifest(kind: string, rest = ""): string {
@@ -39,7 +40,7 @@ function arrange(overlay: string, { files, env = {}, layers = ["base.yaml", "c.y
     Object.entries(env).map(([name, value]) => [name, value.replace("<folder>", folder)]),
   );
   const paths = layers.map((layer) => join(folder, layer));
-  return { folder, loading: loadDeployment(paths, { env: variables }) };
+  return { folder, loading: loadWithSecrets(paths, { env: variables }) };
 }
 
 export async function load(

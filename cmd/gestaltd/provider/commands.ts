@@ -1,5 +1,5 @@
-import { type Command, InvalidArgumentError } from "commander";
-import { subcommand } from "../command.js";
+import { type Command, InvalidArgumentError, Option } from "commander";
+import { parsePort, subcommand } from "../command.js";
 import { templateKinds } from "./templates.js";
 
 export function addProviderCommands(program: Command): void {
@@ -20,6 +20,28 @@ export function addProviderCommands(program: Command): void {
     .argument("<dir>", "the folder, whose name becomes the provider's")
     .addHelpText("after", () => `\nKinds: ${templateKinds().join(", ")}`)
     .action(async (kind, dir) => (await import("./new.js")).newProvider(kind, dir));
+
+  subcommand(
+    provider,
+    "dev",
+    "run a provider in a throw-away daemon, and reload it on save",
+    "gestaltd provider dev --path ./greeter --port 9000",
+  )
+    .option("--path <path>", "the provider's folder or manifest", ".")
+    .addOption(
+      new Option(
+        "-c, --config <file>",
+        "a config file to layer over the throw-away one; repeatable",
+      )
+        .argParser((file, files: string[]) => [...files, file])
+        .default([], "none"),
+    )
+    .option(
+      "--port <port>",
+      "listen on this port in place of 8080; 0 takes any free one",
+      parsePort,
+    )
+    .action(async (options) => (await import("./dev.js")).dev(options));
 }
 
 function parseKind(kind: string): string {

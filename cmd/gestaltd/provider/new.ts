@@ -1,15 +1,13 @@
 import { existsSync, mkdirSync, statSync, writeFileSync } from "node:fs";
-import { basename, dirname, join, resolve } from "node:path";
-import { RESERVED_PLUGIN_NAMES } from "../../../internal/config/entries.js";
+import { dirname, join, resolve } from "node:path";
 import { GestaltError } from "../../../sdk/errors.js";
+import { providerName } from "./name.js";
 import { renderTemplate } from "./templates.js";
-
-const MAX_NAME_LENGTH = 50;
 
 /** Writes a working provider into a folder. It replaces no file. */
 export function newProvider(kind: string, folder: string): void {
   const directory = resolve(folder);
-  const name = nameFor(kind, basename(directory));
+  const name = providerName(kind, directory);
   const files = renderTemplate(kind, name);
 
   if (existsSync(directory) && !statSync(directory).isDirectory()) {
@@ -29,19 +27,6 @@ export function newProvider(kind: string, folder: string): void {
   for (const step of [`cd ${shellWord(directory)}`, "npm install", "npm test", "npm run dev"]) {
     console.log(`  ${step}`);
   }
-}
-
-/** A name that npm and the config both accept, and that YAML reads as text. */
-function nameFor(kind: string, folderName: string): string {
-  const words =
-    folderName
-      .toLowerCase()
-      .slice(0, MAX_NAME_LENGTH)
-      .match(/[a-z0-9]+/g) ?? [];
-  const name = words.join("-");
-  const reserved = kind === "plugin" && RESERVED_PLUGIN_NAMES.includes(name);
-  const usable = /^(?!(true|false|null|gestaltd)$)[a-z]/.test(name) && !reserved;
-  return usable ? name : ["my", ...(name ? words : [kind])].join("-");
 }
 
 function shellWord(text: string): string {

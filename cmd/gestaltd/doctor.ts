@@ -1,0 +1,37 @@
+import { ConfigError } from "../../internal/config/index.js";
+import { createMask } from "../../internal/config/redact.js";
+import { CHECKS, type Finding } from "../../internal/daemon/checks.js";
+import { loadWithSecrets } from "../../internal/daemon/load.js";
+import { printable } from "../../internal/telemetry/index.js";
+import { messageOf } from "../../sdk/errors.js";
+import { existingConfig } from "./existing-config.js";
+import { withPort } from "./running.js";
+
+/** Prints a line for each thing that would keep the daemon from serving, and for each that works. */
+export async function doctor(options: { config: string[]; port?: number }): Promise<void> {
+  for await (const { status, message } of examine(existingConfig(options.config), options.port)) {
+    console.log(`${status.padEnd(4)}  ${printable(message)}`);
+    if (status === "fail") process.exitCode = 1;
+  }
+}
+
+async function* examine(files: string[], port: number | undefined): AsyncGenerator<Finding> {
+  const { env } = process;
+  const loaded = await loadWithSecrets(files, { env }).catch((error) => {
+    if (error instanceof ConfigError) return error;
+    throw error;
+  });
+  if (loaded instanceof ConfigError) {
+    for (const message of loaded.message.split("\n")) yield { status: "fail", message };
+    return;
+  }
+  yield { status: "ok", message: `${files.join(" + ")} is valid` };
+
+  const mask = createMask(loaded.config.secrets);
+  for (const check of CHECKS) {
+    const findings = await check(withPort(loaded, port), env).catch((error): Finding[] => [
+      { status: "fail", message: messageOf(error) },
+    ]);
+    for (const { status, message } of findings) yield { status, message: mask(message) };
+  }
+}
