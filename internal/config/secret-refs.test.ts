@@ -18,6 +18,18 @@ test.each([
   expect(config.secrets).toEqual([value]);
 });
 
+test("a relative dir resolves from the file that set it", async () => {
+  const { config } = await load(keyFrom("{provider: mounted, name: root-key}"), {
+    layers: ["base.yaml", "c.yaml", "prod/c.yaml"],
+    files: {
+      ...setup.files,
+      "prod/c.yaml": "providers: {secrets: {mounted: {config: {dir: ./run}}}}",
+      "prod/run/root-key": "from prod",
+    },
+  });
+  expect(config.server.encryptionKey).toBe("from prod");
+});
+
 test("an entry or a field named secret is not a ref", async () => {
   const { config } = await load("plugins: {secret: {source: ./plugin, config: {secret: abc}}}");
   expect(config.providers[1]).toMatchObject({ name: "secret", config: { secret: "abc" } });

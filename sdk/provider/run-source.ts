@@ -12,7 +12,12 @@ const [path = "", exportName] = process.argv.slice(2);
 registerTypeScript();
 register("./source-hooks.js", import.meta.url);
 
-const exported: Record<string, unknown> = await import(pathToFileURL(path).href);
+const exported: Record<string, unknown> = await import(pathToFileURL(path).href).catch((error) => {
+  // A syntax error's stack is the compiler's, and would bury the line that the author needs.
+  if (error?.name !== "TransformError") throw error;
+  console.error(error.message);
+  process.exit(1);
+});
 const names = exportName ? [exportName] : ["provider", "plugin", "default"];
 const provider = names.map((name) => exported[name]).find(isProvider);
 if (!provider) {

@@ -52,7 +52,7 @@ test("a save reloads on the same port, a mistake is survived, and nothing is lef
   expect(await greet()).toEqual({ message: "Hello, Ada!" });
 
   writeFileSync(file, "export default {{");
-  await says(/provider\.ts:1:\d+.*Save a file to try again/s);
+  await says(/provider\.ts:1:\d+: ERROR: .*\n\nNot serving/);
 
   // As an editor that saves by renaming does.
   writeFileSync(`${file}~`, source.replace("${name}!", "${name}?"));

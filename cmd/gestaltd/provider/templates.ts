@@ -41,6 +41,8 @@ function packageFile(kind: string, name: string): string {
       test: "tsc && tsx --test *.test.ts",
       release: "gestaltd provider release",
     },
+    // Neither needs its script, and npm warns until it is told.
+    allowScripts: { esbuild: false, [`file:${PACKAGE_ROOT}`]: false },
     devDependencies: {
       "@types/node": versions["@types/node"],
       // A version would be looked up on the registry, where this package is not.
