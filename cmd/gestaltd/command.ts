@@ -26,6 +26,20 @@ export function configOption(): Option {
     .default([], "GESTALT_CONFIG, ./config.yaml, then ~/.gestaltd/config.yaml");
 }
 
+export function lockfileOption(): Option {
+  return new Option(
+    "--lockfile <file>",
+    "the lockfile (default: gestalt.lock.json, beside the first config file)",
+  );
+}
+
+export function artifactsOption(): Option {
+  return new Option(
+    "--artifacts-dir <dir>",
+    "where releases are unpacked, in place of server.artifactsDir",
+  );
+}
+
 export function parsePort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);
   throw new InvalidArgumentError("A port is a number from 0 to 65535.");

@@ -1,23 +1,26 @@
 import { ConfigError } from "../../internal/config/index.js";
 import { createMask } from "../../internal/config/redact.js";
 import { CHECKS, type Finding } from "../../internal/daemon/checks.js";
-import { loadWithSecrets } from "../../internal/daemon/load.js";
 import { printable } from "../../internal/telemetry/index.js";
 import { messageOf } from "../../sdk/errors.js";
-import { existingConfig } from "./existing-config.js";
+import { type DeploymentFlags, load, requireConfig } from "./load.js";
 import { withPort } from "./running.js";
 
+interface DoctorOptions extends DeploymentFlags {
+  readonly port?: number;
+}
+
 /** Prints a line for each thing that would keep the daemon from serving, and for each that works. */
-export async function doctor(options: { config: string[]; port?: number }): Promise<void> {
-  for await (const { status, message } of examine(existingConfig(options.config), options.port)) {
+export async function doctor(options: DoctorOptions): Promise<void> {
+  for await (const { status, message } of examine(requireConfig(options), options)) {
     console.log(`${status.padEnd(4)}  ${printable(message)}`);
     if (status === "fail") process.exitCode = 1;
   }
 }
 
-async function* examine(files: string[], port: number | undefined): AsyncGenerator<Finding> {
+async function* examine(files: string[], options: DoctorOptions): AsyncGenerator<Finding> {
   const { env } = process;
-  const loaded = await loadWithSecrets(files, { env }).catch((error) => {
+  const loaded = await load(files, options, "offline").catch((error) => {
     if (error instanceof ConfigError) return error;
     throw error;
   });
@@ -25,11 +28,13 @@ async function* examine(files: string[], port: number | undefined): AsyncGenerat
     for (const message of loaded.message.split("\n")) yield { status: "fail", message };
     return;
   }
+  for (const note of loaded.unchecked) yield { status: "fail", message: `not checked: ${note}` };
+  if (loaded.unchecked.length > 0) return;
   yield { status: "ok", message: `${files.join(" + ")} is valid` };
 
   const mask = createMask(loaded.config.secrets);
   for (const check of CHECKS) {
-    const findings = await check(withPort(loaded, port), env).catch((error): Finding[] => [
+    const findings = await check(withPort(loaded, options.port), env).catch((error): Finding[] => [
       { status: "fail", message: messageOf(error) },
     ]);
     for (const { status, message } of findings) yield { status, message: mask(message) };

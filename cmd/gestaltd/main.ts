@@ -2,7 +2,14 @@ import { Command, CommanderError } from "commander";
 import { ConfigError } from "../../internal/config/problems.js";
 import { VERSION } from "../../internal/config/version.js";
 import { messageOf } from "../../sdk/errors.js";
-import { configOption, examples, parsePort, subcommand } from "./command.js";
+import {
+  artifactsOption,
+  configOption,
+  examples,
+  lockfileOption,
+  parsePort,
+  subcommand,
+} from "./command.js";
 import { addProviderCommands } from "./provider/commands.js";
 
 // Without positional options, --version here would hide that of "provider release".
@@ -16,14 +23,33 @@ const program = new Command("gestaltd")
 program
   .command("serve", { isDefault: true })
   .description("run the daemon; the default command")
-  .addHelpText("after", examples("gestaltd serve --config base.yaml --config prod.yaml"))
+  .addHelpText(
+    "after",
+    examples("gestaltd serve --config base.yaml --config prod.yaml", "gestaltd serve --locked"),
+  )
   .addOption(configOption())
   .option(
     "--port <port>",
     "listen on this port in place of the config's; 0 takes any free one",
     parsePort,
   )
+  .option("--locked", "run only the releases that the lockfile pins, and never change it")
+  .addOption(lockfileOption())
+  .addOption(artifactsOption())
   .action(async (options) => (await import("./serve.js")).serve(options));
+
+subcommand(
+  program,
+  "init",
+  "fetch the config's releases, and pin them in the lockfile",
+  "gestaltd init --config prod.yaml",
+  "gestaltd init --update",
+)
+  .addOption(configOption())
+  .option("--update", "move each pin to what its source offers now")
+  .addOption(lockfileOption())
+  .addOption(artifactsOption())
+  .action(async (options) => (await import("./init.js")).init(options));
 
 subcommand(
   program,
@@ -33,6 +59,8 @@ subcommand(
 )
   .addOption(configOption())
   .option("--print", "show the merged config as JSON, without its secrets")
+  .addOption(lockfileOption())
+  .addOption(artifactsOption())
   .action(async (options) => (await import("./validate.js")).validate(options));
 
 subcommand(
@@ -43,6 +71,8 @@ subcommand(
 )
   .addOption(configOption())
   .option("--port <port>", "check this port in place of the config's", parsePort)
+  .addOption(lockfileOption())
+  .addOption(artifactsOption())
   .action(async (options) => (await import("./doctor.js")).doctor(options));
 
 addProviderCommands(program);

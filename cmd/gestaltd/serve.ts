@@ -1,17 +1,24 @@
 import { homedir } from "node:os";
-import { locateConfig, writeDefaultConfig } from "../../internal/config/index.js";
+import { writeDefaultConfig } from "../../internal/config/index.js";
 import { Daemon } from "../../internal/daemon/daemon.js";
-import { loadWithSecrets } from "../../internal/daemon/load.js";
 import { createTelemetry } from "../../internal/telemetry/index.js";
 import { banner } from "./banner.js";
+import { type DeploymentFlags, findConfig, load, requireConfig } from "./load.js";
 import { stopSignal, urlOf, withPort } from "./running.js";
 
+interface ServeOptions extends DeploymentFlags {
+  readonly port?: number;
+  readonly locked?: boolean;
+}
+
 /** Runs the daemon until it is told to stop. */
-export async function serve(options: { config: string[]; port?: number }): Promise<void> {
+export async function serve(options: ServeOptions): Promise<void> {
   const { env } = process;
-  const found = locateConfig({ flags: options.config, env, cwd: process.cwd(), home: homedir() });
+  // A locked deployment comes from its files, and never from a config made up on the spot.
+  const found = options.locked ? requireConfig(options) : findConfig(options);
   const files = found.length > 0 ? found : [writeDefaultConfig(homedir())];
-  const deployment = withPort(await loadWithSecrets(files, { env }), options.port);
+  const loaded = await load(files, options, options.locked ? "locked" : "missing");
+  const deployment = withPort(loaded, options.port);
   const telemetry = createTelemetry(deployment.config);
   const { log } = telemetry;
   const stopped = stopSignal();

@@ -1,2 +1,3 @@
 export { type LoadOptions, loadDeployment } from "./deployment.js";
+export { lockfilePath } from "./lockfile.js";
 export type * from "./types.js";

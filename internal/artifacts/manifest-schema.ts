@@ -4,21 +4,37 @@ import type { Unsupported } from "../config/unsupported.js";
 
 const strings = { type: "array", items: { type: "string" } } as const;
 
+export const KIND = {
+  enum: [
+    ...(["plugin", "agent", "authentication", "authorization", "cache", "indexeddb"] as const),
+    ...(["runtime", "s3", "secrets", "ui", "workflow"] as const),
+  ],
+} as const;
+
+export const VERSION = {
+  type: "string",
+  pattern: "^(0|[1-9]\\d*)\\.(0|[1-9]\\d*)\\.(0|[1-9]\\d*)(-[0-9A-Za-z.-]+)?(\\+[0-9A-Za-z.-]+)?$",
+  patternErrorMessage: "must be a semantic version, such as 1.0.0 or 0.1.0-alpha.1",
+} as const;
+
+export const SHA256 = {
+  type: "string",
+  pattern: "^[0-9a-f]{64}$",
+  patternErrorMessage: "must be a SHA-256 digest, in 64 lower-case hex digits",
+} as const;
+
+const platformWord = (examples: string) =>
+  ({
+    type: "string",
+    pattern: "^[a-z0-9]+$",
+    patternErrorMessage: `must be a lower-case word, such as ${examples}`,
+  }) as const;
+
 /** `kind`, `source` and `version` are required by the reader, which can then go on without them. */
 export const MANIFEST_SCHEMA = fields("A provider's manifest.", {
-  kind: {
-    enum: [
-      ...(["plugin", "agent", "authentication", "authorization", "cache", "indexeddb"] as const),
-      ...(["runtime", "s3", "secrets", "ui", "workflow"] as const),
-    ],
-  },
+  kind: KIND,
   source: filledText("An identifier, such as github.com/org/repo/path."),
-  version: {
-    type: "string",
-    pattern:
-      "^(0|[1-9]\\d*)\\.(0|[1-9]\\d*)\\.(0|[1-9]\\d*)(-[0-9A-Za-z.-]+)?(\\+[0-9A-Za-z.-]+)?$",
-    patternErrorMessage: "must be a semantic version, such as 1.0.0 or 0.1.0-alpha.1",
-  },
+  version: VERSION,
   displayName: text("The name that people see."),
   description: text("What the provider is for."),
   iconFile: filledText("The path of an SVG icon."),
@@ -28,19 +44,23 @@ export const MANIFEST_SCHEMA = fields("A provider's manifest.", {
   }),
   artifacts: {
     type: "array",
-    items: fields("A build for one platform.", {
-      os: text("The operating system."),
-      arch: text("The processor."),
-      libc: text("The C library."),
-      path: text("The file."),
-      sha256: text("The file's digest."),
-    }),
+    items: {
+      ...fields("A build for one platform.", {
+        os: platformWord("linux or darwin"),
+        arch: platformWord("amd64 or arm64"),
+        libc: platformWord("glibc or musl"),
+        path: filledText("The file."),
+        sha256: text("The file's digest."),
+      }),
+      required: ["os", "arch", "path"],
+    },
   },
   release: fields("How a release is made.", {
     build: fields("Run before packaging.", {
       workdir: text("The folder to run in."),
       command: { type: ["string", "array"], items: { type: "string" } },
     }),
+    include: names("The files and folders to pack, beside those that the manifest names."),
   }),
   spec: fields("What the provider needs and offers.", {
     configSchemaPath: filledText("The JSON Schema of the entry's config, in JSON or YAML."),

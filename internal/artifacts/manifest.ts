@@ -1,4 +1,5 @@
-import { dirname } from "node:path";
+import { existsSync } from "node:fs";
+import { dirname, join } from "node:path";
 import { messageOf } from "../../sdk/errors.js";
 import { isJsonObject, type JsonObject, parseJson } from "../../sdk/json.js";
 import { parseDocument, readDocument } from "../config/document.js";
@@ -24,25 +25,37 @@ export interface Manifest {
   readonly checkConfig: SchemaCheck<JsonObject> | undefined;
 }
 
+export const MANIFEST_NAMES = ["manifest.yaml", "manifest.yml", "manifest.json"] as const;
+
+export function manifestIn(folder: string): string | undefined {
+  return MANIFEST_NAMES.map((name) => join(folder, name)).find(existsSync);
+}
+
 /** Makes a reader that reads each manifest once, however many entries use it. */
 export function manifestReader(report: Report): (file: string) => Manifest | undefined {
-  const check = compileSchema<RawManifest>(MANIFEST_SCHEMA, { own: true });
+  const check = manifestCheck();
+  const read = (file: string): Manifest | undefined => {
+    const tree = readDocument(file, report);
+    if (!tree) return undefined;
+    const root = Field.root(tree, report);
+    refuseUnsupported(root, UNSUPPORTED_MANIFEST);
+    const description = check(root);
+    return description && { ...description, program: readProgram(root, description.values) };
+  };
   const manifests = new Map<string, Manifest | undefined>();
   return (file) => {
-    if (!manifests.has(file)) manifests.set(file, readManifest(file, check, report));
+    if (!manifests.has(file)) manifests.set(file, read(file));
     return manifests.get(file);
   };
 }
 
-function readManifest(
-  file: string,
-  check: SchemaCheck<RawManifest>,
-  report: Report,
-): Manifest | undefined {
-  const tree = readDocument(file, report);
-  if (!tree) return undefined;
-  const root = Field.root(tree, report);
-  refuseUnsupported(root, UNSUPPORTED_MANIFEST);
+/** Makes a check of all of a manifest but its program, which may not be built yet. */
+export function manifestCheck(): (root: Field) => Omit<Manifest, "program"> | undefined {
+  const check = compileSchema<RawManifest>(MANIFEST_SCHEMA, { own: true });
+  return (root) => describe(root, check);
+}
+
+function describe(root: Field, check: SchemaCheck<RawManifest>) {
   const values = check(root);
   if (!values) return undefined;
 
@@ -57,9 +70,8 @@ function readManifest(
   return {
     root,
     values,
-    directory: dirname(file),
+    directory: dirname(root.at.file),
     iconSvg: readIcon(root.get("iconFile")),
-    program: readProgram(root, values),
     checkConfig: readConfigSchema(spec.get("configSchemaPath")),
   };
 }

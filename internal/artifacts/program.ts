@@ -2,11 +2,13 @@ import { accessSync, constants, existsSync, statSync } from "node:fs";
 import { readDocument } from "../config/document.js";
 import { Field } from "../config/field.js";
 import type { RawManifest } from "./manifest-schema.js";
+import { choosePlatform, platformsOf, thisPlatform } from "./platform.js";
 import type { Program } from "./types.js";
 
 /** How a provider is run: by its manifest's entrypoint, or else from its TypeScript source. */
 export function readProgram(manifest: Field, raw: RawManifest): Program | undefined {
   const entrypoint = manifest.get("entrypoint");
+  if (isPerPlatform(manifest, raw)) return readOwnBuild(manifest.get("artifacts"), raw);
   if (entrypoint.node) return readEntrypoint(entrypoint.get("artifactPath"), raw);
 
   const packageFile = manifest.resolvePath("package.json");
@@ -18,16 +20,32 @@ export function readProgram(manifest: Field, raw: RawManifest): Program | undefi
   }
   // A plugin made of surfaces has no program, and its surfaces are already reported.
   if (manifest.get("spec", "surfaces").invalid) return undefined;
+  if (raw.kind === "ui" || manifest.get("artifacts").invalid) return undefined;
   return entrypoint.problem(
     'is required, unless a package.json beside the manifest has "gestalt.provider"',
   );
 }
 
-function readEntrypoint(field: Field, raw: RawManifest): Program | undefined {
+/** Whether the program is one of the builds in `artifacts`, so that the platform chooses it. */
+export function isPerPlatform(manifest: Field, { entrypoint, artifacts = [] }: RawManifest) {
+  const named = entrypoint?.artifactPath;
+  return artifacts.some(
+    ({ path }) => !named || manifest.resolvePath(path) === manifest.resolvePath(named),
+  );
+}
+
+function readOwnBuild(field: Field, raw: RawManifest): Program | undefined {
+  const platforms = platformsOf(raw.artifacts ?? []);
+  const own = choosePlatform(platforms);
+  if (own) return readEntrypoint(field.get(platforms.indexOf(own), "path"), raw);
+  return field.problem(`has no build for ${thisPlatform()}, only for ${platforms.join(", ")}`);
+}
+
+export function readEntrypoint(field: Field, raw: RawManifest): Program | undefined {
   if (!field.text) return field.problem("is required");
   const path = field.resolvePath(field.text);
   if (!isFile(path)) return field.problem(`leads to ${path}, which is not a file; build it first`);
-  if (!/\.m?js$/.test(path) && !isExecutable(path)) {
+  if (!isJavaScript(path) && !isExecutable(path)) {
     return field.problem(`leads to ${path}, which is not executable; run "chmod +x" on it`);
   }
   return { type: "executable", path, args: raw.entrypoint?.args ?? [] };
@@ -48,6 +66,10 @@ function readSourceTarget(field: Field, manifestKind: string | undefined): Progr
   const path = field.resolvePath(file);
   if (!isFile(path)) return field.problem(`leads to ${path}, which is not a file`);
   return { type: "source", path, exportName };
+}
+
+export function isJavaScript(path: string): boolean {
+  return /\.[cm]?js$/.test(path);
 }
 
 function isFile(path: string): boolean {

@@ -4,13 +4,19 @@ import { BUILT_IN_SECRETS } from "../config/built-in.js";
 import type { DeclaredEntry } from "../config/entries.js";
 import type { Field } from "../config/field.js";
 import { PACKAGE_ROOT } from "../config/package-root.js";
+import { RELEASE_FILE } from "../config/source.js";
 import { suggest } from "../config/suggest.js";
-
-const MANIFEST_NAMES = ["manifest.yaml", "manifest.yml", "manifest.json"];
+import { manifestIn } from "./manifest.js";
+import type { Releases } from "./releases.js";
 
 /** Finds the manifest that an entry's `source` stands for. */
-export function locateManifest({ entry, field }: DeclaredEntry): string | undefined {
+export async function locateManifest(
+  { entry, field }: DeclaredEntry,
+  releases: Releases,
+): Promise<string | undefined> {
   const source = field.get("source");
+  if ("release" in entry.source) return releases.prepare(entry, entry.source, source);
+  releases.expectUnpinned(entry, source);
   if ("path" in entry.source) {
     return localManifest(entry.source.path, source.get("path").node ? source.get("path") : source);
   }
@@ -43,12 +49,9 @@ export function findManifest(path: string): { file: string } | { failure: string
   if (!existsSync(path)) return { failure: `leads to ${path}, which does not exist` };
   if (statSync(path).isDirectory()) {
     const file = manifestIn(path);
-    return file ? { file } : { failure: `leads to ${path}, which has no manifest.yaml` };
+    const advice = existsSync(join(path, RELEASE_FILE)) ? `; name its ${RELEASE_FILE}` : "";
+    return file ? { file } : { failure: `leads to ${path}, which has no manifest.yaml${advice}` };
   }
   if (/\.(ya?ml|json)$/i.test(path)) return { file: path };
   return { failure: "must lead to a manifest (.yaml, .yml or .json), or to its folder" };
-}
-
-function manifestIn(folder: string): string | undefined {
-  return MANIFEST_NAMES.map((name) => join(folder, name)).find(existsSync);
 }

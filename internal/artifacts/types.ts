@@ -7,6 +7,34 @@ export interface Deployment {
   readonly providers: readonly PreparedProvider[];
   /** The merged config in the shape of a file, with its defaults and without its secrets. */
   readonly redacted: JsonValue;
+  /** Releases that were left out because they are not prepared, which happens only offline. */
+  readonly unchecked: readonly string[];
+}
+
+/**
+ * What may be done to get the releases that a config names.
+ *
+ * - `offline` uses what is prepared, and writes nothing.
+ * - `locked` fetches what the lockfile pins, and refuses any other source.
+ * - `missing` also pins sources that are new or changed.
+ * - `init` also restores damaged files, and drops the pins that the config no longer needs.
+ * - `update` also resolves every source anew.
+ */
+export type ArtifactMode = "offline" | "locked" | "missing" | "init" | "update";
+
+export interface ArtifactOptions {
+  /** The default is `missing`. */
+  readonly mode?: ArtifactMode | undefined;
+  readonly lockfile?: string | undefined;
+  /** Takes the place of `server.artifactsDir`. */
+  readonly artifactsDir?: string | undefined;
+  readonly progress?: Progress | undefined;
+}
+
+export interface Progress {
+  readonly step: (message: string) => void;
+  /** How far the download of the latest step is. */
+  readonly bytes: (received: number, total: number | undefined) => void;
 }
 
 export interface PreparedProvider {

@@ -3,6 +3,7 @@ import { isSecretsProcess } from "./built-in.js";
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
 import type { RawConfig, RawEntry } from "./schema.js";
+import { readSource } from "./source.js";
 import type { IndexedDBBinding, ProviderEntry } from "./types.js";
 
 /** A plugin is served at /api/v1/<name>, beside these. */
@@ -56,14 +57,6 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
       return source ? [{ entry: { ...rest, source }, field }] : [];
     });
   });
-}
-
-function readSource(source: Field): ProviderEntry["source"] | undefined {
-  if (source.text && /^[\w-]+$/.test(source.text)) return { firstParty: source.text };
-  const path = source.node?.type === "map" ? source.get("path") : source;
-  if (path.text) return { path: path.rewrite(path.resolvePath(path.text)) };
-  if (source.keys.some((key) => source.get(key).invalid)) return undefined;
-  return source.problem("is required; give a first-party name or the path of a manifest");
 }
 
 /** The provider does not know which file set its DSN, so it gets an absolute path. */

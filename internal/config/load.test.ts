@@ -169,8 +169,6 @@ test.each([
   "providers: {authentication: {a: {source: oidc}}}",
   "workflows: {schedules: {a: {cron: x}}}",
   "providers: {telemetry: {a: {source: otlp, config: {endpoint: x}}}}",
-  "plugins: {p: {source: 'https://example.com/provider-release.yaml'}}",
-  "plugins: {p: {source: {githubRelease: {repo: a/b}}}}",
   plugin("authorizationPolicy: staff"),
   plugin("egress: {allowedHosts: []}"),
 ])("%j is not supported", async (overlay) => {

@@ -51,8 +51,21 @@ const isDefault = {
 
 const processEntry = {
   source: {
-    ...fields("The name of a first-party provider, or the path of a manifest or its folder.", {
-      path: filledText("The path of a manifest or its folder."),
+    ...fields("A first-party name, the path of a manifest, or the path or URL of a release.", {
+      path: filledText("The path of a manifest, its folder, or a provider-release.yaml."),
+      url: filledText("The URL of a provider-release.yaml."),
+      githubRelease: fields("A release on GitHub.", {
+        repo: {
+          ...text("Required. The repository, as owner/name."),
+          pattern: "^[\\w-]+/(?!\\.+$)[\\w.-]+$",
+          patternErrorMessage: "must be a repository as owner/name",
+        },
+        tag: filledText("Required. The release's tag."),
+        asset: filledText("The asset that describes it. The default is provider-release.yaml."),
+      }),
+      auth: fields("For a private release.", {
+        token: { ...text("A bearer token, sent only to the source's own host."), writeOnly: true },
+      }),
     }),
     type: ["string", "object"],
     minLength: 1,
@@ -178,6 +191,9 @@ const server = fields("The daemon itself.", {
     ...filledText("Required. 64 hex digits are the key itself; other text is a passphrase."),
     writeOnly: true,
   },
+  artifactsDir: filledText(
+    "Where releases are unpacked. The default is .gestaltd/artifacts, beside the first config file.",
+  ),
   allowedOrigins: names("Origins of web pages that may call the daemon."),
   providers: fields("The entries that the daemon itself uses.", {
     indexeddb: filledText("Required. The entry of providers.indexeddb for the daemon's records."),

@@ -11,6 +11,7 @@ const MAX_TIMER_MS = 24 * 86_400_000;
 export function readServer(root: Field, { server = {} }: RawConfig): ServerConfig {
   const field = root.get("server");
   const stores = root.get("providers", "indexeddb");
+  const artifacts = field.get("artifactsDir");
   const store = field.get("providers", "indexeddb");
   if (stores.keys.length === 0) {
     stores.problem('is required; add an entry, such as "main" with "source: relationaldb"');
@@ -30,6 +31,7 @@ export function readServer(root: Field, { server = {} }: RawConfig): ServerConfi
     },
     baseUrl: readUrl(field.get("baseUrl"))?.href.replace(/\/+$/, ""),
     encryptionKey: server.encryptionKey ?? "",
+    artifactsDir: artifacts.text && artifacts.rewrite(artifacts.resolvePath(artifacts.text)),
     allowedOrigins: (server.allowedOrigins ?? []).flatMap(
       (_origin, index) => readOrigin(field.get("allowedOrigins", index)) ?? [],
     ),

@@ -20,6 +20,7 @@ export interface ServerConfig {
   readonly public: { readonly host: string; readonly port: number };
   readonly baseUrl: string | undefined;
   readonly encryptionKey: string;
+  readonly artifactsDir: string | undefined;
   readonly allowedOrigins: readonly string[];
   /** The indexeddb entry that holds the daemon's own records. */
   readonly indexeddb: string;
@@ -54,7 +55,7 @@ export interface AuditConfig {
 export interface ProviderEntry {
   readonly kind: ProviderKindName;
   readonly name: string;
-  readonly source: { readonly firstParty: string } | { readonly path: string };
+  readonly source: Source;
   readonly config: JsonObject;
   readonly env: Readonly<Record<string, string>>;
   /** Marked `default: true`, or the only entry of its kind. */
@@ -68,6 +69,23 @@ export interface ProviderEntry {
   /** What a plugin may call. A target without an operation is the whole plugin. */
   readonly invokes: readonly { readonly plugin: string; readonly operation?: string }[];
 }
+
+export type Source =
+  | { readonly firstParty: string }
+  /** A manifest, or its folder. */
+  | { readonly path: string }
+  | ReleaseSource;
+
+export interface ReleaseSource {
+  readonly release: ReleaseLocation;
+  readonly token: string | undefined;
+}
+
+/** Where a provider-release.yaml is. */
+export type ReleaseLocation =
+  | { readonly file: string }
+  | { readonly url: string }
+  | { readonly github: { readonly repo: string; readonly tag: string; readonly asset: string } };
 
 export interface IndexedDBBinding {
   readonly provider: string;

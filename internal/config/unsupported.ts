@@ -8,26 +8,17 @@ import { isNull, type Node } from "./tree.js";
 export interface Unsupported {
   readonly field: string;
   readonly value?: RegExp;
-  readonly instead?: string;
 }
-
-const LOCAL_SOURCE = "use a first-party name or the path of a manifest";
-const RELEASE = /^[a-z][a-z0-9+]*:\/\/|(^|\/)provider-release\.yaml$/i;
 
 export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
   { field: "authorization|runtime|workflows" },
-  { field: "server.management|apiTokenTtl|artifactsDir|previousEncryptionKeys|admin" },
+  { field: "server.management|apiTokenTtl|previousEncryptionKeys|admin" },
   { field: "server.egress|runtime|trustedProxies|rateLimit" },
   { field: "server.providers.authentication|authorization" },
   { field: "providers.authentication|authorization|s3|ui|workflow" },
   { field: "providers.indexeddb|cache|agent|secrets.*.egress|execution" },
   { field: "plugins.*.egress|execution|authorizationPolicy|auth|allowedOperations|connections" },
   { field: "plugins.*.surfaces|securitySchemes|http|s3|ui" },
-  ...["plugins.*", "providers.indexeddb|cache|agent|secrets.*"].flatMap((entry) => [
-    { field: `${entry}.source`, value: RELEASE, instead: LOCAL_SOURCE },
-    { field: `${entry}.source.path`, value: RELEASE, instead: LOCAL_SOURCE },
-    { field: `${entry}.source.url|githubRelease|auth`, instead: LOCAL_SOURCE },
-  ]),
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
   { field: "providers.cache.*.source", value: /^valkey$/ },
   { field: "providers.agent.*.source", value: /^acp$/ },
@@ -38,18 +29,17 @@ export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
 export function refuseUnsupported(root: Field, table: readonly Unsupported[]): void {
   // Discarding waits until the end, so that one refusal does not hide another inside it.
   const refused: Field[] = [];
-  for (const { field: pattern, value, instead } of table) {
-    const complaint = `not supported by this version${instead ? `; ${instead}` : ""}`;
+  for (const { field: pattern, value } of table) {
     for (const [parent, key] of matches(root, pattern.split("."))) {
       const field = parent.get(key);
       if (value) {
         if (!value.test(field.text ?? "")) continue;
         // Only a bare word is shown, because a URL may hold a token.
         const shown = /^\w+$/.test(field.text ?? "") ? `"${field.text}"` : "a value";
-        field.problem(`has ${shown}, which is ${complaint}`);
+        field.problem(`has ${shown}, which is not supported by this version`);
         refused.push(parent);
       } else if (field.node && !isEmpty(field.node)) {
-        field.report(field.at, `${field.name} is ${complaint}`);
+        field.report(field.at, `${field.name} is not supported by this version`);
         refused.push(field);
       } else if (parent.node?.type === "map") parent.node.entries.delete(key);
     }

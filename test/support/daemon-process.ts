@@ -27,6 +27,8 @@ export interface DaemonOptions {
   readonly overlay?: object;
   /** Providers that `overlay` may name as `./<name>`, each as `kind:path` from the package's root. */
   readonly sources?: Readonly<Record<string, string>>;
+  /** Further arguments of `serve`. */
+  readonly flags?: readonly string[];
   readonly env?: Readonly<Record<string, string>>;
 }
 
@@ -64,7 +66,8 @@ export class DaemonProcess {
   ): Promise<this> {
     this.#options = { ...this.#options, ...changes };
     const stdout = openSync(this.#logFile, "a");
-    const child = spawn(process.execPath, [BIN, ...this.#configFlags(), "--port", port], {
+    const flags = [...this.#configFlags(), ...(this.#options.flags ?? [])];
+    const child = spawn(process.execPath, [BIN, ...flags, "--port", port], {
       cwd: this.home,
       env: { HOME: this.home, ...this.#options.env },
       stdio: ["ignore", stdout, "pipe"],

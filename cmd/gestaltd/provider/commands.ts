@@ -1,5 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { parsePort, subcommand } from "../command.js";
+import { VERSION } from "../../../internal/artifacts/manifest-schema.js";
 import { templateKinds } from "./templates.js";
 
 export function addProviderCommands(program: Command): void {
@@ -42,6 +43,33 @@ export function addProviderCommands(program: Command): void {
       parsePort,
     )
     .action(async (options) => (await import("./dev.js")).dev(options));
+
+  subcommand(
+    provider,
+    "validate",
+    "check a provider's manifest, files and imports, and run nothing",
+    "gestaltd provider validate --path ./greeter",
+  )
+    .option("--path <path>", "the provider's folder or manifest", ".")
+    .action(async (options) => (await import("./validate.js")).validateProvider(options));
+
+  subcommand(
+    provider,
+    "release",
+    "build a provider, and pack it into files to publish",
+    "gestaltd provider release --path ./greeter --version 1.2.0",
+  )
+    .option("--path <path>", "the provider's folder or manifest", ".")
+    .option("--version <version>", "the version, in place of the manifest's", parseVersion)
+    .option("--output <dir>", "where the files go (default: dist, in the provider's folder)")
+    .action(async (options) => (await import("./release.js")).release(options));
+}
+
+/** A git tag such as v1.2.0 will do. */
+function parseVersion(text: string): string {
+  const version = text.replace(/^v/, "");
+  if (new RegExp(VERSION.pattern).test(version)) return version;
+  throw new InvalidArgumentError(`It ${VERSION.patternErrorMessage}.`);
 }
 
 function parseKind(kind: string): string {
