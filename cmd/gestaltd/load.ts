@@ -1,8 +1,5 @@
 import { homedir } from "node:os";
-import {
-  type ArtifactMode,
-  type Deployment,
-} from "../../internal/artifacts/index.js";
+import type { ArtifactMode, Deployment } from "../../internal/artifacts/index.js";
 import { locateConfig } from "../../internal/config/index.js";
 import { loadWithSecrets } from "../../internal/daemon/load.js";
 import { GestaltError } from "../../sdk/errors.js";

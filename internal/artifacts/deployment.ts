@@ -46,7 +46,10 @@ export async function loadDeployment(
         options.artifactsDir || settings.server.artifactsDir || join(base, ".gestaltd/artifacts"),
       ),
       progress: options.progress,
-      base, env, lockfile, lock,
+      base,
+      env,
+      lockfile,
+      lock,
     });
 
   // Secrets providers are prepared first, since another entry's source may need a token from one.
@@ -74,7 +77,12 @@ export async function loadDeployment(
     throw new ConfigError(problems.map(({ at, message }) => ({ at, message: mask(message) })));
   }
   releases.commit();
-  return { config, providers, redacted: printableConfig(draft.tree), unchecked: releases.unchecked };
+  return {
+    config,
+    providers,
+    redacted: printableConfig(draft.tree),
+    unchecked: releases.unchecked,
+  };
 }
 
 function configOf({ settings, tree }: ConfigDraft, providers: readonly PreparedProvider[]): Config {

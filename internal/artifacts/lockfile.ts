@@ -5,7 +5,7 @@ import { GestaltError, messageOf } from "../../sdk/errors.js";
 import { isJsonObject } from "../../sdk/json.js";
 import { readDocument } from "../config/document.js";
 import { Field } from "../config/field.js";
-import { type Report } from "../config/problems.js";
+import type { Report } from "../config/problems.js";
 import { compileSchema } from "../config/schema-check.js";
 import { readTextFile } from "../config/text-file.js";
 import { SHA256 } from "./manifest-schema.js";

@@ -2,13 +2,7 @@ import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
 import { readDocument } from "../config/document.js";
 import { Field } from "../config/field.js";
 import type { Environment, ReleaseSource } from "../config/types.js";
-import {
-  emptyLock,
-  type Lock,
-  type Pin,
-  pinKey,
-  writeLockfile,
-} from "./lockfile.js";
+import { emptyLock, type Lock, type Pin, pinKey, writeLockfile } from "./lockfile.js";
 import { manifestIn } from "./manifest.js";
 import { inputDigestOf, type Origin, originOf, resolvePin } from "./origin.js";
 import { choosePlatform, thisPlatform } from "./platform.js";
@@ -69,7 +63,8 @@ export class Releases {
   /** For an entry that is not a release. If it was one when it was locked, its source changed. */
   expectUnpinned(entry: Named, field: Field): void {
     const pin = this.#setup.lock.providers.get(pinKey(entry));
-    if (pin && this.#setup.mode === "locked") field.problem(`cannot be used: ${this.#mismatch(pin)}`);
+    if (pin && this.#setup.mode === "locked")
+      field.problem(`cannot be used: ${this.#mismatch(pin)}`);
   }
 
   /** Writes the lockfile. It comes last, so that a run that fails or is killed changes no pin. */
@@ -86,8 +81,10 @@ export class Releases {
   async #pinOf(key: string, origin: Origin, isLocal: boolean): Promise<Pin | undefined> {
     const pin = this.#setup.lock.providers.get(key);
     if (pin?.inputDigest === inputDigestOf(origin)) return pin;
-    if (this.#setup.mode === "locked") throw new GestaltError("failed_precondition", this.#mismatch(pin));
-    if (this.#setup.mode !== "offline") this.#setup.progress?.step(`${key}: resolving ${origin.name}`);
+    if (this.#setup.mode === "locked")
+      throw new GestaltError("failed_precondition", this.#mismatch(pin));
+    if (this.#setup.mode !== "offline")
+      this.#setup.progress?.step(`${key}: resolving ${origin.name}`);
     else if (!isLocal) return this.#skip(key, pin ? "its source has changed" : "it is not pinned");
     return resolvePin(origin);
   }
@@ -123,7 +120,9 @@ export class Releases {
   }
 
   #skip(key: string, reason: string): undefined {
-    const what = key.startsWith("secrets ") ? "manifest, config and secrets" : "manifest and config";
+    const what = key.startsWith("secrets ")
+      ? "manifest, config and secrets"
+      : "manifest and config";
     this.unchecked.push(`the ${what} of ${key}, because ${reason}; ${RUN_INIT}`);
     return undefined;
   }

@@ -1,6 +1,6 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
-import { parsePort, subcommand } from "../command.js";
 import { VERSION } from "../../../internal/artifacts/manifest-schema.js";
+import { parsePort, subcommand } from "../command.js";
 import { templateKinds } from "./templates.js";
 
 export function addProviderCommands(program: Command): void {
