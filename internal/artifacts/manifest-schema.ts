@@ -1,5 +1,5 @@
 import type { FromSchema } from "json-schema-to-ts";
-import { fields, filledText, names, text } from "../config/schema.js";
+import { fields, filledText, names, text } from "../config/schema/fields.js";
 import type { Unsupported } from "../config/unsupported.js";
 
 const strings = { type: "array", items: { type: "string" } } as const;

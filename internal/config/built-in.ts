@@ -1,8 +1,7 @@
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
-import { BUILT_IN_SECRETS_CONFIG, type RawConfig, TELEMETRY_FIELDS } from "./schema.js";
+import { BUILT_IN_SECRETS_CONFIG } from "./schema/entry.js";
 import { compileSchema } from "./schema-check.js";
-import type { AuditConfig, TelemetryConfig } from "./types.js";
 
 /** The kinds of provider that run inside the daemon. */
 type BuiltInKind = "secrets" | "telemetry" | "audit";
@@ -16,27 +15,6 @@ export const BUILT_IN_SECRETS = ["env", "file"];
 export function isSecretsProcess(entry: Field): boolean {
   const source = entry.get("source");
   return source.node !== undefined && !BUILT_IN_SECRETS.includes(source.text ?? "");
-}
-
-export function readTelemetry(root: Field, raw: RawConfig): TelemetryConfig {
-  const { source = "stdout", config = {} } =
-    raw.providers?.telemetry?.[select(root, "telemetry")] ?? {};
-  const { level, serviceName, metrics } = TELEMETRY_FIELDS;
-  return {
-    source,
-    format: config.format,
-    level: config.level ?? level.default,
-    serviceName: config.serviceName ?? serviceName.default,
-    resourceAttributes: config.resourceAttributes ?? {},
-    prometheus:
-      config.metrics?.prometheus?.enabled ??
-      (source !== "noop" && metrics.properties.prometheus.properties.enabled.default),
-  };
-}
-
-export function readAudit(root: Field, raw: RawConfig): AuditConfig {
-  const entry = raw.providers?.audit?.[select(root, "audit")];
-  return { source: entry?.source ?? "inherit", format: entry?.config?.format };
 }
 
 export function checkSecretsProviders(root: Field): void {
@@ -60,7 +38,7 @@ export function checkSecretsProviders(root: Field): void {
 }
 
 /** Checks a kind's entries, and gives the name of the one in use. */
-function select(root: Field, kind: BuiltInKind): string {
+export function select(root: Field, kind: BuiltInKind): string {
   const section = root.get("providers", kind);
   const selector = root.get("server", "providers", kind);
   for (const name of section.keys) {

@@ -2,7 +2,7 @@ import { hostServiceVariable, type ProviderKindName } from "../../sdk/provider/p
 import { isSecretsProcess } from "./built-in.js";
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
-import type { RawConfig, RawEntry } from "./schema.js";
+import type { RawConfig, RawEntry } from "./schema/index.js";
 import { readSource } from "./source.js";
 import type { IndexedDBBinding, ProviderEntry } from "./types.js";
 

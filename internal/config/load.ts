@@ -1,4 +1,4 @@
-import { checkSecretsProviders, readAudit, readTelemetry } from "./built-in.js";
+import { checkSecretsProviders } from "./built-in.js";
 import { readDocument } from "./document.js";
 import { type DeclaredEntry, readEntries } from "./entries.js";
 import { expandPlaceholders } from "./expand.js";
@@ -6,7 +6,7 @@ import { Field } from "./field.js";
 import { merge } from "./merge.js";
 import type { Problem, Report } from "./problems.js";
 import { markEvidentSecrets } from "./redact.js";
-import { CONFIG_SCHEMA, type RawConfig } from "./schema.js";
+import { CONFIG_SCHEMA, type RawConfig } from "./schema/index.js";
 import { compileSchema } from "./schema-check.js";
 import {
   resolveSecretRefs,
@@ -15,6 +15,7 @@ import {
   secretRequests,
 } from "./secret-refs.js";
 import { readServer } from "./server.js";
+import { readAudit, readTelemetry } from "./telemetry.js";
 import { childOf, type Node, walk } from "./tree.js";
 import type { Config, Environment } from "./types.js";
 import { refuseUnsupported, UNSUPPORTED_CONFIG } from "./unsupported.js";

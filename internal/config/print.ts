@@ -1,6 +1,6 @@
 import { isJsonObject, type JsonValue } from "../../sdk/json.js";
 import { toRedactedJson } from "./redact.js";
-import { CONFIG_SCHEMA } from "./schema.js";
+import { CONFIG_SCHEMA } from "./schema/index.js";
 import type { Node } from "./tree.js";
 
 interface Defaults {

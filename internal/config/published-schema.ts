@@ -1,5 +1,5 @@
 import { isJsonObject, type JsonObject, type JsonValue } from "../../sdk/json.js";
-import { CONFIG_SCHEMA } from "./schema.js";
+import { CONFIG_SCHEMA } from "./schema/index.js";
 
 const DEFINITIONS: JsonObject = {
   placeholder: { type: "string", pattern: "\\$\\{" },

@@ -2,7 +2,8 @@ import { isIP } from "node:net";
 import { parseDuration } from "./duration.js";
 import type { Field } from "./field.js";
 import { checkReference } from "./references.js";
-import { type RawConfig, SERVER_FIELDS } from "./schema.js";
+import type { RawConfig } from "./schema/index.js";
+import { SERVER_FIELDS } from "./schema/server.js";
 import type { Limits, ServerConfig } from "./types.js";
 
 /** Node's timers fire at once when given much more than this. */

@@ -1,5 +1,8 @@
 import type { JsonObject } from "../../sdk/json.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
+import type { AuditConfig, TelemetryConfig } from "./telemetry-types.js";
+
+export type * from "./telemetry-types.js";
 
 export type Environment = Readonly<Record<string, string | undefined>>;
 
@@ -33,23 +36,6 @@ export interface Limits {
   readonly startupTimeoutMs: number;
   readonly drainTimeoutMs: number;
   readonly healthCheckIntervalMs: number;
-}
-
-export type LogFormat = "text" | "json";
-
-export interface TelemetryConfig {
-  readonly source: "stdout" | "noop";
-  /** Undefined means text on a terminal, and JSON elsewhere. */
-  readonly format: LogFormat | undefined;
-  readonly level: "debug" | "info" | "warn" | "error";
-  readonly serviceName: string;
-  readonly resourceAttributes: Readonly<Record<string, string>>;
-  readonly prometheus: boolean;
-}
-
-export interface AuditConfig {
-  readonly source: "inherit" | "stdout" | "noop";
-  readonly format: LogFormat | undefined;
 }
 
 export interface ProviderEntry {

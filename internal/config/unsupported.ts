@@ -22,7 +22,6 @@ export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
   { field: "providers.cache.*.source", value: /^valkey$/ },
   { field: "providers.agent.*.source", value: /^acp$/ },
-  { field: "providers.telemetry|audit.*.source", value: /^otlp$/ },
 ];
 
 /** Refuses each use of a missing feature. An empty section asks for nothing, and is dropped. */

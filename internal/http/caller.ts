@@ -1,20 +1,19 @@
 import { GestaltError } from "../../sdk/errors.js";
 import { type Caller, LOCAL_USER } from "../identity/caller.js";
+import { traceparentOf } from "./observe.js";
 import type { Request } from "./route.js";
 
-const TRACEPARENT = /^00-(?!0{32})[\da-f]{32}-(?!0{16})[\da-f]{16}-[\da-f]{2}$/;
 const MAX_USER_AGENT = 256;
 const MAX_IDEMPOTENCY_KEY = 256;
 
-export function callerOf({ id, headers, raw }: Request): Caller {
-  const { traceparent } = headers;
+export function callerOf(request: Request): Caller {
+  const { id, headers, raw } = request;
   return {
     requestId: id,
     source: "http",
     depth: 0,
     subject: LOCAL_USER,
-    traceparent:
-      typeof traceparent === "string" && TRACEPARENT.test(traceparent) ? traceparent : undefined,
+    traceparent: traceparentOf(request),
     clientIp: raw.socket.remoteAddress,
     userAgent: headers["user-agent"]?.slice(0, MAX_USER_AGENT),
   };

@@ -18,6 +18,7 @@ import type { Telemetry } from "../telemetry/index.js";
 import { callerOf } from "./caller.js";
 import { EventStreams } from "./event-stream.js";
 import { parseBody } from "./json-body.js";
+import { observe } from "./observe.js";
 import { openApiDocument } from "./openapi.js";
 import { originGuard } from "./origin-guard.js";
 import { refuseConnection, sendProblem, shownError } from "./problems.js";
@@ -131,28 +132,17 @@ function createApp({ config, telemetry }: HttpDependencies): FastifyInstance {
       `this route takes ${allowed.join(" or ")}, not ${method}`,
     );
   });
-  addHooks(app, config, telemetry);
+  observe(app, telemetry);
+  addHooks(app, config);
   return app;
 }
 
-function addHooks(app: FastifyInstance, config: ServerConfig, { metrics }: Telemetry): void {
+function addHooks(app: FastifyInstance, config: ServerConfig): void {
   const guard = originGuard(config);
-  const requests = metrics.family({
-    name: "http.server.request",
-    description: "HTTP requests",
-    attributes: ["http.request.method", "http.route", "http.response.status_code", "url.scheme"],
-    durationOnly: true,
-  });
   app.addHook("onRequest", (request, reply, done) => {
     reply.header("x-content-type-options", "nosniff").header("x-request-id", request.id);
     // Load balancers probe under names of their own.
     if (!PROBE_PATHS.includes(request.url)) guard(request.headers);
-    done();
-  });
-  app.addHook("onResponse", (request, { statusCode, elapsedTime }, done) => {
-    requests
-      .series(request.method, request.routeOptions.url ?? "", String(statusCode), "http")
-      .record(elapsedTime, statusCode >= 500);
     done();
   });
 }

@@ -6,6 +6,8 @@ export const PROTOCOL_VERSION = 3;
 export const PROVIDER_KINDS = {
   plugin: ProviderKind.INTEGRATION,
   agent: ProviderKind.AGENT,
+  authentication: ProviderKind.AUTHENTICATION,
+  authorization: ProviderKind.AUTHORIZATION,
   cache: ProviderKind.CACHE,
   indexeddb: ProviderKind.INDEXEDDB,
   secrets: ProviderKind.SECRETS,

@@ -1,0 +1,33 @@
+import type { FromSchema } from "json-schema-to-ts";
+import { indexeddb, processEntry, secrets } from "./entry.js";
+import { entries, fields } from "./fields.js";
+import { plugin } from "./plugin.js";
+import { server } from "./server.js";
+import { audit, telemetry } from "./telemetry.js";
+
+/**
+ * The config after layering and expansion. It requires nothing, because any one file may be an
+ * overlay; the readers of each section check what the merged whole must have.
+ */
+export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
+  apiVersion: {
+    description: "The version of this format.",
+    enum: ["gestaltd.config/v3", "gestaltd.config/v4"],
+  },
+  server,
+  providers: fields("Named providers, by kind.", {
+    indexeddb: entries("Storage. At least one is required.", fields("A store.", processEntry)),
+    cache: entries("Caches, for plugins to bind.", fields("A cache.", processEntry)),
+    agent: entries("Agents.", fields("An agent provider.", { ...processEntry, indexeddb })),
+    secrets: entries("What secret refs are read from.", secrets),
+    telemetry: entries("Logs and metrics. The default is stdout.", telemetry),
+    audit: entries("Audit records. The default is inherit.", audit),
+  }),
+  plugins: entries("Plugins, by the name that callers use.", plugin),
+});
+
+type Checked = { keepDefaultedPropertiesOptional: true };
+
+export type RawConfig = FromSchema<typeof CONFIG_SCHEMA, Checked>;
+/** A plugin's fields include those of every other kind of process. */
+export type RawEntry = FromSchema<typeof plugin, Checked>;
