@@ -11,6 +11,7 @@ export type {
   ToolResult,
   TurnResult,
 } from "./agent/types.js";
+export * from "./authentication/index.js";
 export * from "./cache/index.js";
 export type { Message, MessagePart } from "./client/schemas/messages.js";
 export { type ErrorCode, GestaltError } from "./errors.js";

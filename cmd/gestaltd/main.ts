@@ -10,6 +10,7 @@ import {
   parsePort,
   subcommand,
 } from "./command.js";
+import { addIdentityCommands } from "./identity/commands.js";
 import { addProviderCommands } from "./provider/commands.js";
 
 // Without positional options, --version here would hide that of "provider release".
@@ -76,6 +77,7 @@ subcommand(
   .action(async (options) => (await import("./doctor.js")).doctor(options));
 
 addProviderCommands(program);
+addIdentityCommands(program);
 
 try {
   await program.parseAsync();
