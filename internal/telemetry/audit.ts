@@ -10,6 +10,8 @@ export interface Provenance {
   readonly subject: { readonly id: string; readonly kind: string; readonly authSource: string };
   readonly traceparent?: string | undefined;
   readonly clientIp?: string | undefined;
+  /** The peer of the connection. It is the client, unless the door says that a proxy stood between. */
+  readonly remoteAddr?: string | undefined;
   readonly userAgent?: string | undefined;
 }
 
@@ -49,7 +51,7 @@ export function createAudit(sink: LineSink | undefined): Audit {
       target_name: target?.name,
       error,
       client_ip: from.clientIp,
-      remote_addr: from.clientIp,
+      remote_addr: from.remoteAddr ?? from.clientIp,
       user_agent: from.userAgent,
       trace_id: from.traceparent?.slice(3, 35),
       span_id: from.traceparent?.slice(36, 52),
