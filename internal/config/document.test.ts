@@ -76,6 +76,8 @@ test.each([
   ["an open quote", 'a: "x', /missing closing "quote/],
   ["no space after a colon", "a: 1\nb:2\nc: 3", /^c.yaml:2:1 .*space after the colon/],
   ["a Markdown fence", "```yaml\na: 1\n```", /Markdown fence/],
+  ["a no-break space after a lone key", "a:\n  b:\u00A01", /^c.yaml:2:3 .*no-break space/],
+  ["a no-break space as an indent", "a:\n\u00A0\u00A0b: 1", /^c.yaml:2:1 .*no-break space/],
   ["a no-break space", "a:\u00A01\nb: 2", /^c.yaml:1:1 .*no-break space/],
   ["a merge conflict", "a: 1\n<<<<<<< HEAD\nb: 1", /merge conflict/],
   ["a template's braces", "a: {{ name }}", /a key must be text/],

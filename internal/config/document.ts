@@ -7,6 +7,7 @@ import { fieldName, isNull, type MapNode, type Node, type Path, type ScalarNode 
 import {
   describeSyntaxError,
   findJsonComment,
+  NO_BREAK_SPACE,
   NOT_UTF8,
   shieldPlaceholders,
   unshield,
@@ -180,12 +181,16 @@ class TreeBuilder {
     return { type: "map", entries, at };
   }
 
-  #scalar({ value, source }: Yaml.Scalar, at: Position): ScalarNode {
+  #scalar(scalar: Yaml.Scalar, at: Position): ScalarNode {
+    const { value, source, type } = scalar;
     const text = unshield(typeof value === "string" ? value : (source ?? ""));
     this.#characters += text.length;
     if (this.lossy && text.includes("\uFFFD")) {
       throw new Unusable(at, NOT_UTF8);
     }
+    // YAML takes it for text, so that an indent becomes part of a key, or "key: value" one value.
+    if (type === "PLAIN" && /^([\w-]+:)?\u00A0/.test(text))
+      throw new Unusable(this.#positionOf(scalar), NO_BREAK_SPACE);
     // A number that JSON cannot hold exactly, such as a long id, keeps its digits as text.
     const exact =
       typeof value === "number" &&

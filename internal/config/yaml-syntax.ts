@@ -1,6 +1,7 @@
 import type { ErrorCode, YAMLError } from "yaml";
 
 export const NOT_UTF8 = "this value is not UTF-8 text; save the file as UTF-8";
+export const NO_BREAK_SPACE = "the line holds a no-break space; use a plain one";
 const QUOTE_IT = "if this is one value, put it in quotes";
 const ALIGNMENT = "the indentation is wrong; the keys of one map start in the same column";
 
@@ -24,7 +25,7 @@ export function describeSyntaxError(error: YAMLError, line: string): string {
   if (/^ *\t/.test(line) && !/^\s*["{}[\]]/.test(line)) return `${MESSAGES.TAB_AS_INDENT}`;
   if (/^(<{7}|={7}|>{7})/.test(line)) return "the file holds an unresolved merge conflict";
   if (line.startsWith("```")) return "the file holds a Markdown fence; remove the ``` lines";
-  if (/(^|:) *\u00A0/.test(line)) return "the line holds a no-break space; use a plain one";
+  if (/(^|:) *\u00A0/.test(line)) return NO_BREAK_SPACE;
   // In Shift JIS or GBK, the second byte of a letter can be a backslash.
   if (error.code === "BAD_DQ_ESCAPE" && line.includes("\uFFFD")) return NOT_UTF8;
   if (HARMLESS.test(error.message)) return `invalid YAML: ${error.message.toLowerCase()}`;
