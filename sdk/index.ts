@@ -12,6 +12,7 @@ export type {
   TurnResult,
 } from "./agent/types.js";
 export * from "./authentication/index.js";
+export * from "./authorization/index.js";
 export * from "./cache/index.js";
 export type { Message, MessagePart } from "./client/schemas/messages.js";
 export { type ErrorCode, GestaltError } from "./errors.js";

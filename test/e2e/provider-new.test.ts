@@ -55,6 +55,6 @@ test("nothing is written where a file would be replaced", async () => {
 test("an unknown kind is wrong usage, and the kinds are listed", async () => {
   expect(await runGestaltd(scratchFolder(), "provider", "new", "../docs", "x")).toMatchObject({
     status: 2,
-    stderr: expect.stringContaining("agent, cache, indexeddb, plugin"),
+    stderr: expect.stringMatching(/The kinds are agent, .*indexeddb, plugin/),
   });
 });

@@ -1,0 +1,3 @@
+export { Authorization } from "./client.js";
+export { escapeId } from "./names.js";
+export type * from "./types.js";
