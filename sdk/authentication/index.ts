@@ -1,1 +1,7 @@
-export {};
+export { isLoopback } from "../loopback.js";
+export {
+  type AuthenticatedUser,
+  type AuthenticationBackend,
+  type BrowserLogin,
+  defineAuthenticationProvider,
+} from "./provider.js";

@@ -20,6 +20,8 @@ export interface ProviderInstance {
 
 /** The optional hooks of whatever `configure` returns. */
 export interface Lifecycle {
+  /** Replaces the definition's, for a name that comes from the config. */
+  readonly displayName?: string | undefined;
   /** Begins background work, once the daemon is ready. */
   start?(): void | Promise<void>;
   /** Throws, with the reason, while the provider cannot serve. */
@@ -64,7 +66,7 @@ export function defineProvider<Config, Backend extends Lifecycle>(
       const lifecycle = implement(ProviderLifecycle, {
         getProviderIdentity: () => ({
           kind: PROVIDER_KINDS[kind],
-          displayName: definition.displayName,
+          displayName: configured?.displayName ?? definition.displayName,
           description: definition.description,
           minProtocolVersion: PROTOCOL_VERSION,
           maxProtocolVersion: PROTOCOL_VERSION,
