@@ -8,7 +8,7 @@ import {
   type Plugin,
   type PluginRegistry,
 } from "../plugins/index.js";
-import type { Audit, Family, Telemetry } from "../telemetry/index.js";
+import type { Audit, Family, Span, Telemetry, Tracer } from "../telemetry/index.js";
 import type { Encoding, SchemaChecker } from "./schema-checker.js";
 
 export interface Invocation {
@@ -30,6 +30,7 @@ export interface Invocation {
 
 /** The longest name that a caller's typo can put in an audit record. */
 const MAX_NAME = 256;
+const SPAN = { name: "broker.invoke", kind: "internal" } as const;
 
 /** The one path of every operation call: resolve, admit, validate, call, audit, measure. */
 export class Broker {
@@ -38,6 +39,7 @@ export class Broker {
   readonly #timeoutMs: number;
   readonly #audit: Audit;
   readonly #metrics: Family;
+  readonly #tracer: Tracer | undefined;
 
   constructor(
     plugins: PluginRegistry,
@@ -49,6 +51,7 @@ export class Broker {
     this.#schemas = schemas;
     this.#timeoutMs = timeoutMs;
     this.#audit = telemetry.audit;
+    this.#tracer = telemetry.tracer;
     this.#metrics = telemetry.metrics.family({
       name: "gestaltd.operation",
       description: "Plugin operations",
@@ -65,7 +68,15 @@ export class Broker {
   }
 
   /** An operation that runs and fails is a result. Whatever keeps it from running is an error. */
-  async invoke(caller: Caller, invocation: Invocation): Promise<OperationResult> {
+  invoke(caller: Caller, invocation: Invocation): Promise<OperationResult> {
+    const tracer = this.#tracer;
+    if (!tracer) return this.#invoke(caller, invocation, undefined);
+    const span = tracer.start(SPAN, caller.traceparent ?? tracer.traceparent);
+    const { traceparent } = span;
+    return tracer.under(span, () => this.#invoke({ ...caller, traceparent }, invocation, span));
+  }
+
+  async #invoke(caller: Caller, invocation: Invocation, span: Span | undefined) {
     const startedAt = performance.now();
     const { input, idempotencyKey, signal } = invocation;
     let plugin: Plugin | undefined;
@@ -111,17 +122,17 @@ export class Broker {
         error: failure,
       });
       // Names that resolve to nothing stay out of the metrics, where callers could multiply them.
-      this.#metrics
-        .series(
-          plugin?.name ?? "unknown",
-          operation?.id ?? "unknown",
-          operation?.transport ?? "unknown",
-          "none",
-          caller.source,
-          String(status),
-          `${Math.floor(status / 100)}xx`,
-        )
-        .record(performance.now() - startedAt, status >= 400);
+      const series = this.#metrics.series(
+        plugin?.name ?? "unknown",
+        operation?.id ?? "unknown",
+        operation?.transport ?? "unknown",
+        "none",
+        caller.source,
+        String(status),
+        `${Math.floor(status / 100)}xx`,
+      );
+      series.record(performance.now() - startedAt, status >= 400);
+      span?.end(failure, series.attributes);
     }
   }
 }

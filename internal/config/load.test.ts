@@ -168,7 +168,6 @@ test.each([
 test.each([
   "providers: {authentication: {a: {source: oidc}}}",
   "workflows: {schedules: {a: {cron: x}}}",
-  "providers: {telemetry: {a: {source: otlp, config: {endpoint: x}}}}",
   plugin("authorizationPolicy: staff"),
   plugin("egress: {allowedHosts: []}"),
 ])("%j is not supported", async (overlay) => {

@@ -1,7 +1,15 @@
 import { GestaltError, toGestaltError } from "../../sdk/errors.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
 import type { CallOptions, Channel, Method } from "../../sdk/rpc/index.js";
-import type { FamilySpec, Telemetry } from "../telemetry/index.js";
+import {
+  type FamilySpec,
+  failureOf,
+  rpcSpan,
+  type Series,
+  type Span,
+  type SpanSpec,
+  type Telemetry,
+} from "../telemetry/index.js";
 import type { Supervisor } from "./supervisor.js";
 
 /** A call to anything but a plugin rides out a restart that takes less than this. */
@@ -14,8 +22,24 @@ const FAMILIES: Partial<Record<ProviderKindName, Omit<FamilySpec, "description">
     name: "gestaltd.agent.provider.operation",
     attributes: ["gestalt.agent.provider", "gestalt.agent.operation"],
   },
+  authorization: {
+    name: "gestaltd.authorization.provider.operation",
+    attributes: ["gestalt.authorization.provider", "gestalt.authorization.operation"],
+  },
   indexeddb: { name: "gestaltd.indexeddb", attributes: ["gestalt.provider", "gestalt.operation"] },
 };
+
+/** How the calls of one method are measured. */
+interface Instruments {
+  readonly series: Series;
+  readonly spec: SpanSpec;
+}
+
+interface OpenCall {
+  readonly series: Series;
+  readonly span: Span | undefined;
+  readonly startedAt: number;
+}
 
 /** The provider was down, so the call was certainly not made. */
 export class ProviderDownError extends GestaltError {
@@ -26,12 +50,12 @@ export class ProviderDownError extends GestaltError {
 
 /**
  * The one wrapper around every call to a provider. It follows the process across restarts, and adds
- * a deadline, metrics, and errors that name the provider.
+ * a deadline, metrics, a span, and errors that name the provider.
  */
 export class ProviderChannel implements Channel {
   readonly #supervisor: Supervisor;
   readonly #telemetry: Telemetry;
-  readonly #recorders = new Map<string, (startedAt: number, failed: boolean) => void>();
+  readonly #instruments = new Map<string, Instruments>();
 
   constructor(supervisor: Supervisor, telemetry: Telemetry) {
     this.#supervisor = supervisor;
@@ -39,29 +63,32 @@ export class ProviderChannel implements Channel {
   }
 
   async unary(method: Method, request: Uint8Array, options: CallOptions): Promise<Uint8Array> {
-    const startedAt = performance.now();
-    const { signal, traceparent, deadline = Date.now() + DEFAULT_TIMEOUT_MS } = options;
+    const call = this.#begin(method, options);
+    const traceparent = call.span?.traceparent ?? options.traceparent;
+    const { signal, deadline = Date.now() + DEFAULT_TIMEOUT_MS } = options;
     try {
       const connection = this.#supervisor.connection ?? (await this.#reconnected());
       const response = await connection.unary(method, request, { signal, traceparent, deadline });
-      this.#recorder(method)(startedAt, false);
+      end(call, undefined);
       return response;
     } catch (thrown) {
-      throw this.#failure(method, startedAt, thrown);
+      throw this.#failure(call, thrown);
     }
   }
 
   async *stream(method: Method, requests: AsyncIterable<Uint8Array>, options: CallOptions) {
-    const startedAt = performance.now();
+    const call = this.#begin(method, options);
+    const traceparent = call.span?.traceparent ?? options.traceparent;
+    const { signal, deadline } = options;
     let failure: GestaltError | undefined;
     try {
       const connection = this.#supervisor.connection ?? (await this.#reconnected());
-      yield* connection.stream(method, requests, options);
+      yield* connection.stream(method, requests, { signal, traceparent, deadline });
     } catch (thrown) {
-      failure = this.#failure(method, startedAt, thrown);
+      failure = this.#failure(call, thrown);
       throw failure;
     } finally {
-      if (!failure) this.#recorder(method)(startedAt, false);
+      if (!failure) end(call, undefined);
     }
   }
 
@@ -78,10 +105,9 @@ export class ProviderChannel implements Channel {
     throw new ProviderDownError(supervisor);
   }
 
-  #failure(method: Method, startedAt: number, thrown: unknown): GestaltError {
+  #failure(call: OpenCall, thrown: unknown): GestaltError {
     const error = toGestaltError(thrown);
-    // A missing record and a caller who left are not the provider's failures.
-    this.#recorder(method)(startedAt, error.code !== "not_found" && error.code !== "canceled");
+    end(call, failureOf(error));
     if (error instanceof ProviderDownError) return error;
     const { label } = this.#supervisor;
     const message = this.#telemetry.mask(error.message);
@@ -98,23 +124,31 @@ export class ProviderChannel implements Channel {
     }
   }
 
-  #recorder({ path, descriptor }: Method) {
-    let recorder = this.#recorders.get(path);
-    if (!recorder) {
-      const { kind, name } = this.#supervisor.provider.entry;
-      const family = this.#telemetry.metrics.family({
-        name: `gestaltd.${kind}.provider.operation`,
-        attributes: ["gestalt.provider", "gestalt.operation"],
-        description: `Calls to ${kind} providers`,
-        ...FAMILIES[kind],
-      });
-      const series = family.series(
-        name,
-        descriptor.name.replace(/(?<=[a-z])(?=[A-Z])/g, "_").toLowerCase(),
-      );
-      recorder = (startedAt, failed) => series.record(performance.now() - startedAt, failed);
-      this.#recorders.set(path, recorder);
-    }
-    return recorder;
+  #begin(method: Method, { traceparent }: CallOptions): OpenCall {
+    const { series, spec } = this.#instruments.get(method.path) ?? this.#instrument(method);
+    const span = this.#telemetry.tracer?.startCall(spec, traceparent);
+    return { series, span, startedAt: performance.now() };
   }
+
+  #instrument({ path, descriptor }: Method): Instruments {
+    const { entry } = this.#supervisor.provider;
+    const family = this.#telemetry.metrics.family({
+      name: `gestaltd.${entry.kind}.provider.operation`,
+      attributes: ["gestalt.provider", "gestalt.operation"],
+      description: `Calls to ${entry.kind} providers`,
+      ...FAMILIES[entry.kind],
+    });
+    const operation = descriptor.name.replace(/(?<=[a-z])(?=[A-Z])/g, "_").toLowerCase();
+    const instruments = {
+      series: family.series(entry.name, operation),
+      spec: rpcSpan("client", path, entry),
+    };
+    this.#instruments.set(path, instruments);
+    return instruments;
+  }
+}
+
+function end({ series, span, startedAt }: OpenCall, error: string | undefined): void {
+  series.record(performance.now() - startedAt, error !== undefined);
+  span?.end(error);
 }

@@ -1,24 +1,42 @@
+import { randomUUID } from "node:crypto";
 import { isatty } from "node:tty";
 import { createMask, type Mask } from "../config/redact.js";
-import type { Config } from "../config/types.js";
-import { type Audit, createAudit } from "./audit.js";
-import { createLog, formatted, isoNow, type Log } from "./log.js";
+import type { Config, PipelineConfig } from "../config/types.js";
+import { type Audit, type AuditListener, createAudit, writingTo } from "./audit.js";
+import { createLog, formatted, isoNow, type LineSink, type Log, masked } from "./log.js";
 import { LogOutput } from "./log-output.js";
 import { Metrics } from "./metrics.js";
+import { Exporter } from "./otlp/exporter.js";
 import { prometheusText } from "./prometheus.js";
+import { resourceOf } from "./resource.js";
+import { Tracer } from "./tracer.js";
 
-export type { Audit, Provenance } from "./audit.js";
+export type { Audit, AuditRecord, Provenance } from "./audit.js";
 export { type Log, printable } from "./log.js";
-export type { Family, FamilySpec, Metrics } from "./metrics.js";
+export type { Family, FamilySpec, Metrics, Series } from "./metrics.js";
+export { agentUsageService } from "./model-calls.js";
+export { failureOf, rpcSpan, withSpans } from "./rpc-spans.js";
+export { parseTraceparent } from "./trace-context.js";
+export type { Span, SpanSpec, Tracer } from "./tracer.js";
 
 export interface Telemetry {
   readonly log: Log;
   readonly audit: Audit;
   readonly metrics: Metrics;
+  /** Undefined unless traces are exported. */
+  readonly tracer: Tracer | undefined;
   readonly mask: Mask;
   /** Undefined when the config turns Prometheus off. */
   readonly scrape: (() => Promise<string>) | undefined;
+  /**
+   * Gives `listener` every audit record from now on, whatever the audit route. It is called within
+   * the audited call, so it should only queue the record.
+   */
+  onAudit(listener: AuditListener): void;
+  /** Resolves when standard output has every line so far. It waits for no collector. */
   flush(): Promise<void>;
+  /** Sends what is queued, within a bound, and disconnects from the collectors. */
+  close(): Promise<void>;
 }
 
 const STDOUT = 1;
@@ -27,31 +45,56 @@ const STDOUT = 1;
 export function silenced(config: Config): Config {
   return {
     ...config,
-    telemetry: { ...config.telemetry, source: "noop" },
-    audit: { ...config.audit, source: "noop" },
+    telemetry: { ...config.telemetry, source: "noop", collector: undefined },
+    audit: { ...config.audit, source: "noop", collector: undefined },
   };
 }
 
 export function createTelemetry({ telemetry, audit, secrets }: Config): Telemetry {
-  const usualFormat = isatty(STDOUT) ? "text" : "json";
+  const mask = createMask(secrets);
   const output = new LogOutput(STDOUT, (lines) => {
     const msg = `${lines} log lines were dropped, because standard output was not read`;
     return `${JSON.stringify({ level: "error", time: isoNow(), msg })}\n`;
   });
+  const stdoutOf = ({ format }: PipelineConfig) =>
+    formatted(output, format ?? (isatty(STDOUT) ? "text" : "json"));
+
+  // Without an id of their own, the totals of replicas would overwrite each other.
+  const instance = { "service.instance.id": randomUUID() };
+  const [exporter, auditExporter] = [telemetry, audit].map((pipeline) => {
+    if (!pipeline.collector) return undefined;
+    const reports = createLog(masked(stdoutOf(telemetry), mask), "info");
+    return new Exporter(pipeline.collector, { ...instance, ...resourceOf(pipeline) }, reports);
+  });
+  const linesOf = (pipeline: PipelineConfig, what: string, to: Exporter | undefined): LineSink =>
+    to && pipeline.logExporter === "otlp" ? to.lines(what, stdoutOf(pipeline)) : stdoutOf(pipeline);
+
   const on = telemetry.source !== "noop";
-  const logSink = formatted(output, telemetry.format ?? usualFormat);
-  const auditSinks = {
-    inherit: on ? logSink : undefined,
-    stdout: formatted(output, audit.format ?? usualFormat),
-    noop: undefined,
-  };
   const metrics = new Metrics();
+  exporter?.pushMetrics(metrics, telemetry.metricsIntervalMs);
+  const tracer = exporter && new Tracer(telemetry.samplingRatio, exporter.spans());
+  const logLines = linesOf(telemetry, "logs", exporter);
+  const log = createLog(masked(logLines, mask), on ? telemetry.level : "silent", tracer);
+
+  const listeners: AuditListener[] = [];
+  if (audit.source === "inherit") {
+    if (on) listeners.push(writingTo(logLines, audit.level));
+  } else if (audit.source !== "noop") {
+    listeners.push(writingTo(linesOf(audit, "audit records", auditExporter), audit.level));
+  }
+
   return {
-    log: createLog(logSink, on ? telemetry.level : "silent"),
-    audit: createAudit(auditSinks[audit.source]),
+    log,
+    audit: createAudit(listeners, log, tracer),
     metrics,
-    mask: createMask(secrets),
+    tracer,
+    mask,
     scrape: on && telemetry.prometheus ? () => prometheusText(metrics, telemetry) : undefined,
+    onAudit: (listener) => void listeners.push(listener),
     flush: () => output.flush(),
+    async close() {
+      await Promise.all([exporter?.close(), auditExporter?.close()]);
+      await output.flush();
+    },
   };
 }

@@ -1,6 +1,9 @@
 import { createRequire } from "node:module";
 import type { Logger, pino as Pino } from "pino";
+import type { Mask } from "../config/redact.js";
 import type { LogFormat } from "../config/types.js";
+import { parseTraceparent } from "./trace-context.js";
+import type { Tracer } from "./tracer.js";
 
 const pino: typeof Pino = createRequire(import.meta.url)("pino");
 
@@ -10,14 +13,28 @@ export interface LineSink {
   write(line: string): void;
 }
 
-export function createLog(sink: LineSink, level: string): Log {
+export function createLog(sink: LineSink, level: string, tracer?: Tracer): Log {
   const options = {
     level,
     base: null,
     timestamp: () => `,"time":"${isoNow()}"`,
     formatters: { level: (label: string) => ({ level: label }) },
+    mixin() {
+      const trace = parseTraceparent(tracer?.traceparent);
+      return { trace_id: trace?.traceId, span_id: trace?.spanId };
+    },
   };
   return pino(options, sink);
+}
+
+/** Takes lines of JSON, and hides the secrets in their values, at any depth. */
+export function masked(sink: LineSink, mask: Mask): LineSink {
+  const hide = (key: string, value: unknown) =>
+    typeof value === "string" && key !== "time" ? mask(value) : value;
+  return {
+    write: (line) =>
+      sink.write(mask(line) === line ? line : `${JSON.stringify(JSON.parse(line, hide))}\n`),
+  };
 }
 
 /** Takes lines of JSON, and passes them on in the given format. */

@@ -2,33 +2,42 @@ import type { HrTime } from "@opentelemetry/api";
 import type { MetricData } from "@opentelemetry/sdk-metrics";
 
 /** In seconds. OpenTelemetry's advice for HTTP, with finer steps for calls that stay on the host. */
-const BOUNDARIES = [
+const DURATION_BOUNDARIES = [
   0.0005, 0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.075, 0.1, 0.25, 0.5, 0.75, 1, 2.5, 5, 7.5, 10,
   30, 60,
 ];
 const MAX_SERIES = 2000;
 const OVERFLOW = { "otel.metric.overflow": "true" };
 
+type Value = string | number;
+
 /** The measurements that share one set of attribute values. */
 export class Series {
-  readonly attributes: Readonly<Record<string, string>>;
-  readonly buckets = new Array<number>(BOUNDARIES.length + 1).fill(0);
+  readonly attributes: Readonly<Record<string, Value>>;
+  readonly boundaries: readonly number[];
+  readonly buckets: number[];
   count = 0;
   errors = 0;
-  seconds = 0;
+  sum = 0;
 
-  constructor(attributes: Readonly<Record<string, string>>) {
+  constructor(attributes: Readonly<Record<string, Value>>, boundaries: readonly number[]) {
     this.attributes = attributes;
+    this.boundaries = boundaries;
+    this.buckets = new Array<number>(boundaries.length + 1).fill(0);
   }
 
   record(milliseconds: number, failed: boolean): void {
-    const seconds = milliseconds / 1000;
+    this.add(milliseconds / 1000);
+    if (failed) this.errors += 1;
+  }
+
+  /** Takes a value in the unit of the family's histogram. */
+  add(value: number): void {
     let bucket = 0;
-    while (seconds > (BOUNDARIES[bucket] ?? Infinity)) bucket++;
+    while (value > (this.boundaries[bucket] ?? Infinity)) bucket++;
     this.buckets[bucket] = (this.buckets[bucket] ?? 0) + 1;
     this.count += 1;
-    this.seconds += seconds;
-    if (failed) this.errors += 1;
+    this.sum += value;
   }
 }
 
@@ -36,8 +45,8 @@ export interface FamilySpec {
   readonly name: string;
   readonly description: string;
   readonly attributes: readonly string[];
-  /** Just `<name>.duration`, as the semantic conventions have it for HTTP. */
-  readonly durationOnly?: boolean;
+  /** Makes the family one histogram of just its name, as the semantic conventions have them. */
+  readonly histogram?: { readonly unit: string; readonly boundaries?: readonly number[] };
 }
 
 /** `<name>.count`, `<name>.error_count` and `<name>.duration`, measured together. */
@@ -50,7 +59,7 @@ export class Family {
   }
 
   /** Takes one value for each of the spec's attributes. An empty one is left out. */
-  series(...values: string[]): Series {
+  series(...values: Value[]): Series {
     const key = values.join("\0");
     return this.all.get(key) ?? this.#add(key, values);
   }
@@ -68,13 +77,15 @@ export class Family {
     }
   }
 
-  #add(key: string, values: string[]): Series {
+  #add(key: string, values: Value[]): Series {
     const full = this.all.size >= MAX_SERIES;
     const entries = this.spec.attributes
       .map((name, at) => [name, values[at]])
       .filter(([, value]) => value);
     const slot = full ? "\0overflow" : key;
-    const series = this.all.get(slot) ?? new Series(full ? OVERFLOW : Object.fromEntries(entries));
+    const boundaries = this.spec.histogram?.boundaries ?? DURATION_BOUNDARIES;
+    const series =
+      this.all.get(slot) ?? new Series(full ? OVERFLOW : Object.fromEntries(entries), boundaries);
     this.all.set(slot, series);
     return series;
   }
@@ -122,33 +133,33 @@ export class Metrics {
         isMonotonic: true,
         dataPoints: points(read),
       });
-      const duration: MetricData = {
+      const histogram: MetricData = {
         descriptor: {
-          name: `${spec.name}.duration`,
-          description: `${spec.description}: how long.`,
-          unit: "s",
+          name: spec.histogram ? spec.name : `${spec.name}.duration`,
+          description: `${spec.description}${spec.histogram ? "" : ": how long"}.`,
+          unit: spec.histogram?.unit ?? "s",
           valueType: ValueType.DOUBLE,
         },
         aggregationTemporality,
         dataPointType: DataPointType.HISTOGRAM,
-        dataPoints: points(({ buckets, count, seconds }) => ({
-          buckets: { boundaries: BOUNDARIES, counts: [...buckets] },
+        dataPoints: points(({ boundaries, buckets, count, sum }) => ({
+          buckets: { boundaries: [...boundaries], counts: [...buckets] },
           count,
-          sum: seconds,
+          sum,
         })),
       };
       if (all.size === 0) return [];
-      if (spec.durationOnly) return [duration];
+      if (spec.histogram) return [histogram];
       return [
         counter("count", "how many", (series) => series.count),
         counter("error_count", "how many failed", (series) => series.errors),
-        duration,
+        histogram,
       ];
     });
   }
 }
 
-const hrTime = (milliseconds: number): HrTime => [
+export const hrTime = (milliseconds: number): HrTime => [
   Math.floor(milliseconds / 1000),
-  (milliseconds % 1000) * 1e6,
+  Math.floor((milliseconds % 1000) * 1e6),
 ];

@@ -1,6 +1,6 @@
 import type { TelemetryConfig } from "../config/types.js";
-import { VERSION } from "../config/version.js";
 import type { Metrics } from "./metrics.js";
+import { resourceOf } from "./resource.js";
 
 /** The metrics in Prometheus's text format. The libraries load at the first scrape. */
 export async function prometheusText(metrics: Metrics, config: TelemetryConfig): Promise<string> {
@@ -18,11 +18,7 @@ export async function prometheusText(metrics: Metrics, config: TelemetryConfig):
   });
   const withoutScopeLabels = new PrometheusSerializer(undefined, false, undefined, false, true);
   const text = withoutScopeLabels.serialize({
-    resource: resourceFromAttributes({
-      "service.name": config.serviceName,
-      "service.version": VERSION,
-      ...config.resourceAttributes,
-    }),
+    resource: resourceFromAttributes(resourceOf(config)),
     scopeMetrics: [{ scope: { name: "gestaltd" }, metrics: named }],
   });
   return text.endsWith("\n") ? text : `${text}\n`;

@@ -12,6 +12,7 @@ import type { AgentStore } from "./store.js";
 import { ToolCalls } from "./tool-calls.js";
 import type { TurnRun } from "./turn-run.js";
 import type { Agent, AgentTurn, Tool } from "./types.js";
+import type { UsageReports } from "./usage-reports.js";
 
 /** A turn that brings down its worker every time must not do so for ever. */
 const MAX_RESUMES = 20;
@@ -37,14 +38,22 @@ export class TurnDriver {
   readonly #agent: Agent;
   readonly #store: AgentStore;
   readonly #host: AgentHost;
+  readonly #reports: UsageReports;
   #tools: ToolCalls | undefined;
   #draining = false;
 
-  constructor(run: TurnRun, agent: Agent, store: AgentStore, host: AgentHost) {
+  constructor(
+    run: TurnRun,
+    agent: Agent,
+    store: AgentStore,
+    host: AgentHost,
+    reports: UsageReports,
+  ) {
     this.run = run;
     this.#agent = agent;
     this.#store = store;
     this.#host = host;
+    this.#reports = reports;
   }
 
   async drive(): Promise<void> {
@@ -132,7 +141,9 @@ export class TurnDriver {
         if (!RESERVED_EVENT.test(type)) return run.stream([type, data]);
         throw new GestaltError("invalid_argument", `the event type "${type}" is the SDK's own`);
       },
-      addUsage: (usage) => (run.journal.replaying ? undefined : run.addUsage(usage)),
+      addUsage: (usage) => {
+        if (!run.journal.replaying) run.addUsage(usage, this.#reports.prepare(usage, traceparent));
+      },
       step: (name, work) => step(run, `step/${name}`, work),
       callTool: (tool, call) => tools.call(tool, call),
       runTool: (name, call, work) => tools.run(name, call, work),

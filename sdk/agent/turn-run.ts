@@ -10,8 +10,9 @@ import { Journal } from "./journal.js";
 import { childKey, type TurnRecord } from "./records.js";
 import { isTerminal, Status } from "./status.js";
 import type { AgentStore } from "./store.js";
-import { TurnLog, TurnLostError } from "./turn-log.js";
+import { type Entry, TurnLog, TurnLostError } from "./turn-log.js";
 import type { TokenUsage, TurnResult } from "./types.js";
+import { wholeCount } from "./usage-reports.js";
 import { newEvent } from "./views.js";
 import { WorkClock } from "./work-clock.js";
 
@@ -51,7 +52,9 @@ export class TurnRun {
   readonly #work = new AbortController();
   readonly #hold = new AbortController();
   readonly #used = { events: 0, textBytes: 0, toolBytes: 0 };
-  #usage: TokenUsage;
+  /** Reports of usage that has yet to be committed. */
+  readonly #reports: (() => void)[] = [];
+  #usage: { readonly inputTokens: number; readonly outputTokens: number };
   #ending: Promise<void> | undefined;
 
   /** `seq` is the turn's last event. */
@@ -94,9 +97,10 @@ export class TurnRun {
     return this.#work.signal;
   }
 
-  addUsage({ inputTokens, outputTokens }: TokenUsage): void {
-    const add = (sum: number, more: number) =>
-      Math.min(sum + (Math.max(0, Math.round(more)) || 0), 2 ** 32 - 1);
+  /** `report` is called once the usage is stored, so a step that a crash repeats counts once. */
+  addUsage({ inputTokens, outputTokens }: TokenUsage, report: () => void): void {
+    const add = (sum: number, more: number) => wholeCount(sum + wholeCount(more));
+    if (this.#reports.length < MAX_STEPS) this.#reports.push(report);
     this.#usage = {
       inputTokens: add(this.#usage.inputTokens, inputTokens),
       outputTokens: add(this.#usage.outputTokens, outputTokens),
@@ -157,12 +161,21 @@ export class TurnRun {
       this.fail(`the turn passed its limit of ${excess}`);
       throw this.signal.reason;
     }
-    const committed = this.#log.append({ events: this.#record(events), writes, patch });
+    const committed = this.#commit({ events: this.#record(events), writes, patch });
     committed.catch((error) => {
       if (error instanceof TurnLostError) this.release();
       else this.fail(`cannot store the turn: ${messageOf(error)}`);
     });
     return committed;
+  }
+
+  #commit(entry: Entry): Promise<void> {
+    const committed = this.#log.append(entry);
+    if (entry.patch?.inputTokens === undefined) return committed;
+    const reports = this.#reports.splice(0);
+    return committed.then(() => {
+      for (const report of reports) report();
+    });
   }
 
   #record(events: readonly EventInit[]) {
@@ -215,7 +228,7 @@ export class TurnRun {
       activeIn: undefined,
     };
     try {
-      await this.#log.append({
+      await this.#commit({
         events,
         writes: [{ store: store.replies.name, put: replies }],
         patch,

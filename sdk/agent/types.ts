@@ -63,6 +63,7 @@ export interface AgentTurn {
   retract(): Promise<void>;
   /** Adds an event of the provider's own type. */
   emit(type: string, data: JsonObject): Promise<void>;
+  /** Counts one model call, for the turn's `usage` and the daemon's metrics. Call it as that ends. */
   addUsage(usage: TokenUsage): void;
 
   /** Runs `work` and stores its result under a name that is unique in the turn. */
@@ -116,4 +117,13 @@ export interface Question {
   readonly prompt: string;
 }
 
-export type TokenUsage = { readonly inputTokens: number; readonly outputTokens: number };
+export type TokenUsage = {
+  readonly inputTokens: number;
+  readonly outputTokens: number;
+  /** Who serves the model, such as `openai`. */
+  readonly vendor?: string;
+  /** The vendor's name for the model. */
+  readonly model?: string;
+  /** When the call began. With it, the call is a span in the turn's trace. */
+  readonly startedAt?: Date;
+};

@@ -12,6 +12,7 @@ import { unchanged } from "./store.js";
 import { TurnDriver } from "./turn-driver.js";
 import { type RunEnvironment, TurnRun } from "./turn-run.js";
 import type { Agent } from "./types.js";
+import { UsageReports } from "./usage-reports.js";
 
 const TICK_MS = 1000;
 /** Alone and with nothing amiss, a worker still looks over the unfinished turns this often. */
@@ -26,6 +27,7 @@ export class Worker {
   readonly #agent: Agent;
   readonly #lease: Lease;
   readonly #host = new AgentHost();
+  readonly #reports = new UsageReports();
   readonly #drivers = new Map<string, TurnDriver>();
   /** Turns that wait for an earlier one of their session. */
   readonly #queued = new Map<string, Set<TurnRun>>();
@@ -126,7 +128,7 @@ export class Worker {
   #drive(run: TurnRun): void {
     const { store, feed } = this.#environment;
     const { sessionId, status } = run.turn;
-    const driver = new TurnDriver(run, this.#agent, store, this.#host);
+    const driver = new TurnDriver(run, this.#agent, store, this.#host, this.#reports);
     this.#drivers.set(run.id, driver);
     if (status === Status.PENDING) {
       this.#queued.set(sessionId, (this.#queued.get(sessionId) ?? new Set()).add(run));

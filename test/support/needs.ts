@@ -29,6 +29,7 @@ export function program(
 
 export const GO = program("Go", "1.26", ["go", "version"]);
 export const MAKE = program("GNU Make", "3.81", ["make", "--version"]);
+export const PROMTOOL = program("promtool", "2.42", ["promtool", "--version"]);
 // Debian packages ensurepip, without which venv fails, apart from Python.
 export const PYTHON = program("Python with venv", "3.11", [
   "python3",

@@ -27,9 +27,16 @@ export async function askModel(call: ModelCall): Promise<Reply & { view: View }>
   let retries = 0;
   let halvings = 0;
   let streamed = false;
+  let startedAt: Date;
   const listener: Listener = {
     signal: turn.signal,
-    addUsage: (usage) => turn.addUsage(usage),
+    addUsage: (usage) =>
+      turn.addUsage({
+        ...usage,
+        vendor: model.endpoint?.prefix,
+        model: model.language.modelId,
+        startedAt,
+      }),
     say(text) {
       streamed = true;
       return turn.say(text);
@@ -43,6 +50,7 @@ export async function askModel(call: ModelCall): Promise<Reply & { view: View }>
   for (;;) {
     const request = call.request(view);
     let failure: Failure;
+    startedAt = new Date();
     try {
       const reply = await streamReply(
         model.language,

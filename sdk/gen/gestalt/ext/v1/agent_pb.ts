@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file gestalt/ext/v1/agent.proto.
  */
 export const file_gestalt_ext_v1_agent: GenFile = /*@__PURE__*/
-  fileDesc("ChpnZXN0YWx0L2V4dC92MS9hZ2VudC5wcm90bxIOZ2VzdGFsdC5leHQudjEicQoQV2F0Y2hUdXJuUmVxdWVzdBIPCgd0dXJuX2lkGAEgASgJEhEKCWFmdGVyX3NlcRgCIAEoAxI5CgdzdWJqZWN0GAMgASgLMiguZ2VzdGFsdC5wcm92aWRlci52MS5BZ2VudFN1YmplY3RDb250ZXh0IoMBChFXYXRjaFR1cm5SZXNwb25zZRIzCgZldmVudHMYASADKAsyIy5nZXN0YWx0LnByb3ZpZGVyLnYxLkFnZW50VHVybkV2ZW50EjkKBnN0YXR1cxgCIAEoDjIpLmdlc3RhbHQucHJvdmlkZXIudjEuQWdlbnRFeGVjdXRpb25TdGF0dXMyYQoLQWdlbnRFdmVudHMSUgoJV2F0Y2hUdXJuEiAuZ2VzdGFsdC5leHQudjEuV2F0Y2hUdXJuUmVxdWVzdBohLmdlc3RhbHQuZXh0LnYxLldhdGNoVHVyblJlc3BvbnNlMAFiBnByb3RvMw", [file_gestalt_provider_v1_agent]);
+  fileDesc("ChpnZXN0YWx0L2V4dC92MS9hZ2VudC5wcm90bxIOZ2VzdGFsdC5leHQudjEicQoQV2F0Y2hUdXJuUmVxdWVzdBIPCgd0dXJuX2lkGAEgASgJEhEKCWFmdGVyX3NlcRgCIAEoAxI5CgdzdWJqZWN0GAMgASgLMiguZ2VzdGFsdC5wcm92aWRlci52MS5BZ2VudFN1YmplY3RDb250ZXh0IoMBChFXYXRjaFR1cm5SZXNwb25zZRIzCgZldmVudHMYASADKAsyIy5nZXN0YWx0LnByb3ZpZGVyLnYxLkFnZW50VHVybkV2ZW50EjkKBnN0YXR1cxgCIAEoDjIpLmdlc3RhbHQucHJvdmlkZXIudjEuQWdlbnRFeGVjdXRpb25TdGF0dXMikAEKFlJlcG9ydE1vZGVsQ2FsbFJlcXVlc3QSDgoGdmVuZG9yGAEgASgJEg0KBW1vZGVsGAIgASgJEhQKDGlucHV0X3Rva2VucxgDIAEoDRIVCg1vdXRwdXRfdG9rZW5zGAQgASgNEhUKDXN0YXJ0ZWRfYXRfbXMYBSABKAQSEwoLZHVyYXRpb25fbXMYBiABKA0iGQoXUmVwb3J0TW9kZWxDYWxsUmVzcG9uc2UyYQoLQWdlbnRFdmVudHMSUgoJV2F0Y2hUdXJuEiAuZ2VzdGFsdC5leHQudjEuV2F0Y2hUdXJuUmVxdWVzdBohLmdlc3RhbHQuZXh0LnYxLldhdGNoVHVyblJlc3BvbnNlMAEycAoKQWdlbnRVc2FnZRJiCg9SZXBvcnRNb2RlbENhbGwSJi5nZXN0YWx0LmV4dC52MS5SZXBvcnRNb2RlbENhbGxSZXF1ZXN0GicuZ2VzdGFsdC5leHQudjEuUmVwb3J0TW9kZWxDYWxsUmVzcG9uc2ViBnByb3RvMw", [file_gestalt_provider_v1_agent]);
 
 /**
  * @generated from message gestalt.ext.v1.WatchTurnRequest
@@ -68,6 +68,69 @@ export const WatchTurnResponseSchema: GenMessage<WatchTurnResponse> = /*@__PURE_
   messageDesc(file_gestalt_ext_v1_agent, 1);
 
 /**
+ * @generated from message gestalt.ext.v1.ReportModelCallRequest
+ */
+export type ReportModelCallRequest = Message<"gestalt.ext.v1.ReportModelCallRequest"> & {
+  /**
+   * Who serves the model, such as "openai". Empty stands for the agent provider's own name.
+   *
+   * @generated from field: string vendor = 1;
+   */
+  vendor: string;
+
+  /**
+   * The vendor's name for the model.
+   *
+   * @generated from field: string model = 2;
+   */
+  model: string;
+
+  /**
+   * Both are 0 when the vendor did not count.
+   *
+   * @generated from field: uint32 input_tokens = 3;
+   */
+  inputTokens: number;
+
+  /**
+   * @generated from field: uint32 output_tokens = 4;
+   */
+  outputTokens: number;
+
+  /**
+   * Milliseconds since the epoch. A call without it gets no span.
+   *
+   * @generated from field: uint64 started_at_ms = 5;
+   */
+  startedAtMs: bigint;
+
+  /**
+   * @generated from field: uint32 duration_ms = 6;
+   */
+  durationMs: number;
+};
+
+/**
+ * Describes the message gestalt.ext.v1.ReportModelCallRequest.
+ * Use `create(ReportModelCallRequestSchema)` to create a new message.
+ */
+export const ReportModelCallRequestSchema: GenMessage<ReportModelCallRequest> = /*@__PURE__*/
+  messageDesc(file_gestalt_ext_v1_agent, 2);
+
+/**
+ * @generated from message gestalt.ext.v1.ReportModelCallResponse
+ */
+export type ReportModelCallResponse = Message<"gestalt.ext.v1.ReportModelCallResponse"> & {
+};
+
+/**
+ * Describes the message gestalt.ext.v1.ReportModelCallResponse.
+ * Use `create(ReportModelCallResponseSchema)` to create a new message.
+ */
+export const ReportModelCallResponseSchema: GenMessage<ReportModelCallResponse> = /*@__PURE__*/
+  messageDesc(file_gestalt_ext_v1_agent, 3);
+
+/**
  * Without this service the daemon polls ListTurnEvents every 250 ms.
  *
  * @generated from service gestalt.ext.v1.AgentEvents
@@ -87,4 +150,24 @@ export const AgentEvents: GenService<{
   },
 }> = /*@__PURE__*/
   serviceDesc(file_gestalt_ext_v1_agent, 0);
+
+/**
+ * Served by the daemon, beside AgentHost. Without these reports it has no token metrics.
+ *
+ * @generated from service gestalt.ext.v1.AgentUsage
+ */
+export const AgentUsage: GenService<{
+  /**
+   * Send it once for each model call, with the turn's traceparent. The daemon counts every report,
+   * so do not repeat one that fails.
+   *
+   * @generated from rpc gestalt.ext.v1.AgentUsage.ReportModelCall
+   */
+  reportModelCall: {
+    methodKind: "unary";
+    input: typeof ReportModelCallRequestSchema;
+    output: typeof ReportModelCallResponseSchema;
+  },
+}> = /*@__PURE__*/
+  serviceDesc(file_gestalt_ext_v1_agent, 1);
 
