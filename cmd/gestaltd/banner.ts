@@ -9,14 +9,30 @@ export function urlHint(url: string): string[] {
 }
 
 /** What a person sees once the daemon serves: where it is, and what to try. */
-export function banner(url: string, { files, providers }: Config, wroteConfig: boolean): string {
+export function banner(
+  url: string,
+  { files, providers, server }: Config,
+  wroteConfig: boolean,
+): string {
   const has = (kind: string, name?: string) =>
     providers.some((entry) => entry.kind === kind && (name ?? entry.name) === entry.name);
   const chatFlags = has("plugin", "notes")
     ? `--tool notes --message 'call notes.echo {"text":"hello"}'`
     : "--message 'hello'";
+  const loginHint = () => {
+    const { source } =
+      providers.find(
+        ({ kind, name }) => kind === "authentication" && name === server.authentication?.provider,
+      ) ?? {};
+    if (!source) return [];
+    if (!("firstParty" in source && source.firstParty === "tokens"))
+      return ["npx gestalt auth login"];
+    const flags = files.map((file) => `--config '${file.replaceAll("'", "'\\''")}'`).join(" ");
+    return [`export GESTALT_API_KEY=$(npx gestaltd tokens create --subject user:me ${flags})`];
+  };
   const commands = [
     ...urlHint(url),
+    ...loginHint(),
     "npx gestalt plugin list",
     ...(has("agent") ? [`npx gestalt agent ${chatFlags}`] : []),
   ];

@@ -1,4 +1,5 @@
 import { homedir } from "node:os";
+import { isLoopback } from "../../internal/config/addresses.js";
 import { writeDefaultConfig } from "../../internal/config/index.js";
 import { Daemon } from "../../internal/daemon/daemon.js";
 import { createTelemetry } from "../../internal/telemetry/index.js";
@@ -28,6 +29,9 @@ export async function serve(options: ServeOptions): Promise<void> {
     if (port === undefined) return;
     const url = urlOf(deployment.config, port);
     log.info({ url, config: files }, "ready");
+    const { authentication, public: listener } = deployment.config.server;
+    if (!authentication && !isLoopback(listener.host))
+      log.warn(`there is no login, so whoever reaches ${listener.host} can do everything`);
     await telemetry.flush();
     console.error(banner(url, deployment.config, found.length === 0));
     await stopped;

@@ -1,6 +1,7 @@
 import type { Implementation } from "../../sdk/rpc/index.js";
 import type { Broker, SchemaChecker } from "../broker/index.js";
 import type { HostedProvider } from "../host/index.js";
+import type { Authenticator } from "../identity/authenticator.js";
 import type { Keys } from "../identity/keys.js";
 import type { PluginRegistry } from "../plugins/index.js";
 import type { Store } from "../store/index.js";
@@ -24,6 +25,7 @@ export interface AgentsDependencies {
   readonly broker: Broker;
   readonly schemas: SchemaChecker;
   readonly keys: Keys;
+  readonly authenticator: Authenticator;
   readonly telemetry: Telemetry;
 }
 
@@ -46,6 +48,7 @@ export function createAgents({
   broker,
   schemas,
   keys,
+  authenticator,
   telemetry,
 }: AgentsDependencies): Agents {
   const calls = telemetry.metrics.family({
@@ -61,7 +64,7 @@ export function createAgents({
   };
   const creator = new Creator(store.turns);
   const toolbox = new Toolbox(plugins, telemetry.metrics);
-  const grants = new Grants(context, creator, keys);
+  const grants = new Grants(context, creator, keys, authenticator);
   const sessions = new Sessions(context);
   const turns = new Turns(context, { creator, toolbox, grants, schemas });
   const events = new Events(context);

@@ -1,7 +1,7 @@
 import { actorToWire } from "../../sdk/agent/wire.js";
 import { GestaltError } from "../../sdk/errors.js";
 import type { CallOptions } from "../../sdk/rpc/index.js";
-import type { Caller } from "../identity/caller.js";
+import { type Caller, narrowedTokenOf } from "../identity/caller.js";
 import type { Ref, Refs, Store } from "../store/index.js";
 import type { Audit } from "../telemetry/index.js";
 import type { AgentBackend, AgentProviders } from "./providers.js";
@@ -28,6 +28,12 @@ export const openSession = (context: AgentContext, caller: Caller, id: string) =
 export const openTurn = (context: AgentContext, caller: Caller, id: string) =>
   open(context, caller, context.store.turns, "turn", id);
 
+/** Whose idempotency keys the caller's are. A repeated key gives an object, so it is a way to it. */
+export function keyScopeOf(caller: Caller): string[] {
+  const token = narrowedTokenOf(caller);
+  return token ? [caller.subject.id, token] : [caller.subject.id];
+}
+
 export function opened<Kind extends Ref>(
   { providers }: AgentContext,
   caller: Caller,
@@ -37,7 +43,7 @@ export function opened<Kind extends Ref>(
   return { ...providers.holding(ref), ref, subject: actorToWire(caller.subject), options };
 }
 
-/** Another subject's object reads as absent. */
+/** Another subject's object reads as absent, and so does any that a narrowed token did not make. */
 async function open<Kind extends Ref>(
   context: AgentContext,
   caller: Caller,
@@ -46,6 +52,8 @@ async function open<Kind extends Ref>(
   id: string,
 ) {
   const ref = await refs.byObjectId(id);
-  if (ref?.owner === caller.subject.id) return opened(context, caller, ref);
+  const token = narrowedTokenOf(caller);
+  if (ref?.owner === caller.subject.id && (!token || token === ref.narrowedToken))
+    return opened(context, caller, ref);
   throw new GestaltError("not_found", `there is no ${noun} ${JSON.stringify(id)}`);
 }

@@ -40,7 +40,7 @@ export class Interactions {
         );
       }
       const tool = asked.request?.tool_id;
-      // Otherwise a plugin could have an agent do what it may not do itself.
+      // Otherwise a plugin or a narrowed token could have an agent do what it may not do itself.
       if (resolution.approved === true && typeof tool === "string")
         checkPermitted(caller, operationOfTool(tool));
       const resolved = interactionFromWire(

@@ -31,6 +31,10 @@ export class AgentProviders {
     }
   }
 
+  get count(): number {
+    return this.#byName.size;
+  }
+
   has(name: string): boolean {
     return this.#byName.has(name);
   }

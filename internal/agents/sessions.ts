@@ -6,10 +6,10 @@ import type {
   SessionPatch,
   SessionQuery,
 } from "../../sdk/client/schemas/agents.js";
-import type { Caller } from "../identity/caller.js";
+import { type Caller, narrowedTokenOf } from "../identity/caller.js";
 import type { SessionRef } from "../store/index.js";
 import type { Page } from "../store/paging.js";
-import { type AgentContext, type Opened, opened, openSession } from "./context.js";
+import { type AgentContext, keyScopeOf, type Opened, opened, openSession } from "./context.js";
 import { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
 
@@ -29,12 +29,13 @@ export class Sessions {
     const owner = caller.subject.id;
     return context.measure("create_session", () =>
       this.#creator.create({
-        scope: [owner],
+        scope: keyScopeOf(caller),
         request,
         draft: (ids) => ({
           ...ids,
           provider: context.providers.choose(request.provider).name,
           owner,
+          narrowedToken: narrowedTokenOf(caller),
           state: "active",
         }),
         async make(ref) {
@@ -70,6 +71,12 @@ export class Sessions {
     const { providers, store } = context;
     const { provider, state } = query;
     const owner = caller.subject.id;
+    const token = narrowedTokenOf(caller);
+    const [index, ...values] = token
+      ? ["by_token", token]
+      : state
+        ? ["by_state", owner, state]
+        : ["by_owner", owner];
     const summaryOnly = query.view === "summary";
     const shown = (session: Session): Session =>
       summaryOnly ? { ...session, metadata: undefined } : session;
@@ -90,10 +97,7 @@ export class Sessions {
       if (provider !== undefined) providers.choose(provider);
       return listPage<SessionRef, Session>(
         {
-          refs: (before, limit) =>
-            state
-              ? store.sessions.list("by_state", [owner, state], before, limit)
-              : store.sessions.list("by_owner", [owner], before, limit),
+          refs: (before, limit) => store.sessions.list(index, values, before, limit),
           wanted: (ref) => (provider ? ref.provider === provider : providers.has(ref.provider)),
           async loadMany(refs) {
             const names = [...new Set(refs.map((ref) => ref.provider))];

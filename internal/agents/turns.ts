@@ -6,7 +6,14 @@ import type { SchemaChecker } from "../broker/index.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
 import type { TurnRef } from "../store/index.js";
 import type { Page } from "../store/paging.js";
-import { type AgentContext, type Opened, opened, openSession, openTurn } from "./context.js";
+import {
+  type AgentContext,
+  keyScopeOf,
+  type Opened,
+  opened,
+  openSession,
+  openTurn,
+} from "./context.js";
 import type { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
 import type { Grants } from "./tools/grants.js";
@@ -34,16 +41,17 @@ export class Turns {
   create(caller: Caller, sessionId: string, request: NewTurn): Promise<Turn> {
     const context = this.#context;
     return context.measure("create_turn", async () => {
-      const { provider, owner } = (await openSession(context, caller, sessionId)).ref;
+      const { provider, owner, narrowedToken } = (await openSession(context, caller, sessionId))
+        .ref;
       return this.#parts.creator.create({
-        scope: [caller.subject.id, sessionId],
+        scope: [...keyScopeOf(caller), sessionId],
         request,
         draft: (ids) => {
           checkTurnRequest(request, this.#parts.schemas);
           const scope = scopeOf(caller, request);
           for (const ref of scope.refs) checkPermitted(caller, ref);
           this.#parts.toolbox.check(scope);
-          return { ...ids, provider, owner, sessionId };
+          return { ...ids, provider, owner, narrowedToken, sessionId };
         },
         make: (ref) => this.#make(caller, ref, request),
         load: (ref) => loadTurn(opened(context, caller, ref)),

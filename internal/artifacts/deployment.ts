@@ -80,7 +80,7 @@ export async function loadDeployment(
   return {
     config,
     providers,
-    redacted: printableConfig(draft.tree),
+    redacted: printableConfig(draft.tree, config.server),
     unchecked: releases.unchecked,
   };
 }

@@ -11,7 +11,7 @@ const ROUTE_NAMES = [
   ...["agent", "auth", "tokens", "integrations", "workflow", "sandboxes"],
   ...["runtimes", "tasks", "repos", "admin", "mcp"],
 ];
-const BUILT_IN_PLUGINS = ["sessions", "sandbox", "secrets"];
+export const BUILT_IN_PLUGINS = ["sessions", "sandbox", "secrets"];
 
 export const RESERVED_PLUGIN_NAMES = [...ROUTE_NAMES, ...BUILT_IN_PLUGINS];
 
@@ -29,6 +29,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
     ["secrets", root.get("providers", "secrets"), raw.providers?.secrets],
     ["indexeddb", root.get("providers", "indexeddb"), raw.providers?.indexeddb],
     ["cache", root.get("providers", "cache"), raw.providers?.cache],
+    ["authentication", root.get("providers", "authentication"), raw.providers?.authentication],
     ["agent", root.get("providers", "agent"), raw.providers?.agent],
     ["plugin", root.get("plugins"), raw.plugins],
   ];

@@ -6,6 +6,14 @@ test("fields that are left out take their defaults", async () => {
   expect(config.server).toEqual({
     public: { host: "127.0.0.1", port: 8080 },
     baseUrl: undefined,
+    previousEncryptionKeys: [],
+    apiTokenTtlMs: 30 * 86_400_000,
+    trustedProxies: [],
+    rateLimit: {
+      subject: { requests: Infinity, perMs: 60_000 },
+      login: { requests: 30, perMs: 60_000 },
+      failedAuthentication: { requests: 20, perMs: 60_000 },
+    },
     encryptionKey: "correct horse battery",
     allowedOrigins: [],
     indexeddb: "main",
@@ -166,7 +174,7 @@ test.each([
 });
 
 test.each([
-  "providers: {authentication: {a: {source: oidc}}}",
+  "providers: {s3: {a: {source: s3}}}",
   "workflows: {schedules: {a: {cron: x}}}",
   plugin("authorizationPolicy: staff"),
   plugin("egress: {allowedHosts: []}"),

@@ -2,6 +2,7 @@ import { isJsonObject, type JsonValue } from "../../sdk/json.js";
 import { toRedactedJson } from "./redact.js";
 import { CONFIG_SCHEMA } from "./schema/index.js";
 import type { Node } from "./tree.js";
+import type { ServerConfig } from "./types.js";
 
 interface Defaults {
   readonly description?: string;
@@ -10,8 +11,11 @@ interface Defaults {
 }
 
 /** The merged config in the shape of a file, with the server's defaults and without secrets. */
-export function printableConfig(tree: Node): JsonValue {
-  return withDefaults(CONFIG_SCHEMA, toRedactedJson(tree)) ?? {};
+export function printableConfig(tree: Node, { public: { host } }: ServerConfig): JsonValue {
+  // This default depends on the rest of the config, so the schema cannot hold it.
+  const listener = { properties: { public: { properties: { host: { default: host } } } } };
+  const json = withDefaults({ properties: { server: listener } }, toRedactedJson(tree));
+  return withDefaults(CONFIG_SCHEMA, json) ?? {};
 }
 
 function withDefaults(schema: Defaults, value: JsonValue | undefined): JsonValue | undefined {

@@ -1,13 +1,16 @@
 import { isIP } from "node:net";
+import { isLoopback } from "./addresses.js";
+import { readAuthentication } from "./authentication.js";
 import { parseDuration } from "./duration.js";
 import type { Field } from "./field.js";
 import { checkReference } from "./references.js";
 import type { RawConfig } from "./schema/index.js";
 import { SERVER_FIELDS } from "./schema/server.js";
-import type { Limits, ServerConfig } from "./types.js";
+import type { Limits, Rate, RateLimits, ServerConfig } from "./types.js";
 
 /** Node's timers fire at once when given much more than this. */
 const MAX_TIMER_MS = 24 * 86_400_000;
+const MAX_TOKEN_TTL_MS = 3650 * 86_400_000;
 
 export function readServer(root: Field, { server = {} }: RawConfig): ServerConfig {
   const field = root.get("server");
@@ -25,13 +28,28 @@ export function readServer(root: Field, { server = {} }: RawConfig): ServerConfi
     field.get("encryptionKey").problem('is required; make one with "openssl rand -hex 32"');
   }
 
+  const authentication = readAuthentication(root);
+  const guarded = authentication !== undefined && !authentication.trustsLoopback;
+  const host = readHost(field.get("public", "host")) ?? (guarded ? "0.0.0.0" : "127.0.0.1");
+  const baseUrl = readUrl(field.get("baseUrl"));
+  if (authentication?.trustsLoopback) {
+    const complaint = 'must be on loopback, as "source: local" lets in whoever can connect';
+    if (!isLoopback(host)) field.get("public", "host").problem(complaint);
+    if (baseUrl && !isLoopback(baseUrl.hostname)) field.get("baseUrl").problem(complaint);
+  }
+
   return {
-    public: {
-      host: readHost(field.get("public", "host")),
-      port: server.public?.port ?? SERVER_FIELDS.public.properties.port.default,
-    },
-    baseUrl: readUrl(field.get("baseUrl"))?.href.replace(/\/+$/, ""),
+    public: { host, port: server.public?.port ?? SERVER_FIELDS.public.properties.port.default },
+    baseUrl: baseUrl?.href.replace(/\/+$/, ""),
     encryptionKey: server.encryptionKey ?? "",
+    // Empty text, as `${OLD_KEY:-}` gives, is no key.
+    previousEncryptionKeys: (server.previousEncryptionKeys ?? []).filter((key) => key),
+    authentication,
+    apiTokenTtlMs: readTokenTtl(field.get("apiTokenTtl")),
+    trustedProxies: (server.trustedProxies ?? []).flatMap(
+      (_range, index) => readRange(field.get("trustedProxies", index)) ?? [],
+    ),
+    rateLimit: readRateLimits(field.get("rateLimit"), server.rateLimit),
     artifactsDir: artifacts.text && artifacts.rewrite(artifacts.resolvePath(artifacts.text)),
     allowedOrigins: (server.allowedOrigins ?? []).flatMap(
       (_origin, index) => readOrigin(field.get("allowedOrigins", index)) ?? [],
@@ -41,10 +59,9 @@ export function readServer(root: Field, { server = {} }: RawConfig): ServerConfi
   };
 }
 
-function readHost(field: Field): string {
+function readHost(field: Field): string | undefined {
   const host = field.text?.replace(/^\[(.*)\]$/, "$1");
-  if (host === undefined) return SERVER_FIELDS.public.properties.host.default;
-  if (!isIP(host) && !/^[\w.-]*[a-z][\w.-]*$/i.test(host)) {
+  if (host !== undefined && !isIP(host) && !/^[\w.-]*[a-z][\w.-]*$/i.test(host)) {
     field.problem("must be an address or a host name, without a scheme or a port");
   }
   return host;
@@ -66,6 +83,41 @@ function readUrl(field: Field): URL | undefined {
 function readOrigin(field: Field): string | undefined {
   const url = readUrl(field);
   return url && url.pathname !== "/" ? field.problem("is an origin; remove its path") : url?.origin;
+}
+
+function readTokenTtl(field: Field): number {
+  const ms = parseDuration(field.text ?? SERVER_FIELDS.apiTokenTtl.default) ?? 0;
+  if (ms < 1000 || ms > MAX_TOKEN_TTL_MS) field.problem("must be between 1s and 3650d");
+  return ms;
+}
+
+function readRange(field: Field): string | undefined {
+  const [, address = "", prefix = "1"] = /^([^/%]+)(?:\/(\d{1,3}))?$/.exec(field.text ?? "") ?? [];
+  const version = isIP(address);
+  if (version === 0 || Number(prefix) > (version === 4 ? 32 : 128)) {
+    return field.problem("must be an address or a CIDR range, such as 10.0.0.0/8");
+  }
+  if (Number(prefix) > 0) return field.text;
+  return field.problem("would let every client choose its own address; name the proxies' range");
+}
+
+function readRateLimits(
+  field: Field,
+  raw: NonNullable<RawConfig["server"]>["rateLimit"],
+): RateLimits {
+  const schemas = SERVER_FIELDS.rateLimit.properties;
+  const rate = (name: keyof RateLimits, fallback: number): Rate => {
+    const per = field.get(name, "per");
+    const perMs = parseDuration(per.text ?? schemas[name].properties.per.default) ?? 0;
+    if (perMs < 1 || perMs > MAX_TIMER_MS) per.problem("must be between 1ms and 24d");
+    return { requests: raw?.[name]?.requests ?? fallback, perMs };
+  };
+  const { login, failedAuthentication: failed } = schemas;
+  return {
+    subject: rate("subject", Infinity),
+    login: rate("login", login.properties.requests.default),
+    failedAuthentication: rate("failedAuthentication", failed.properties.requests.default),
+  };
 }
 
 function readLimits(field: Field, maxBodyBytes: number | undefined): Limits {

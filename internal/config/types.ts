@@ -23,12 +23,36 @@ export interface ServerConfig {
   readonly public: { readonly host: string; readonly port: number };
   readonly baseUrl: string | undefined;
   readonly encryptionKey: string;
+  readonly previousEncryptionKeys: readonly string[];
+  /** Undefined for a daemon without login. */
+  readonly authentication: AuthenticationConfig | undefined;
+  readonly apiTokenTtlMs: number;
+  /** Addresses and CIDR ranges. */
+  readonly trustedProxies: readonly string[];
+  readonly rateLimit: RateLimits;
   readonly artifactsDir: string | undefined;
   readonly allowedOrigins: readonly string[];
   /** The indexeddb entry that holds the daemon's own records. */
   readonly indexeddb: string;
   readonly limits: Limits;
 }
+
+export interface AuthenticationConfig {
+  /** The entry that users log in with. */
+  readonly provider: string;
+  /** An entry is `local`, which lets in whoever can connect. */
+  readonly trustsLoopback: boolean;
+  /** The entry that checks bearer tokens, for each plugin that names one of its own. */
+  readonly byPlugin: ReadonlyMap<string, string>;
+}
+
+export interface Rate {
+  /** Infinity for no limit. */
+  readonly requests: number;
+  readonly perMs: number;
+}
+
+export type RateLimits = Readonly<Record<"subject" | "login" | "failedAuthentication", Rate>>;
 
 export interface Limits {
   readonly maxBodyBytes: number;

@@ -12,12 +12,11 @@ export interface Unsupported {
 
 export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
   { field: "authorization|runtime|workflows" },
-  { field: "server.management|apiTokenTtl|previousEncryptionKeys|admin" },
-  { field: "server.egress|runtime|trustedProxies|rateLimit" },
-  { field: "server.providers.authentication|authorization" },
-  { field: "providers.authentication|authorization|s3|ui|workflow" },
-  { field: "providers.indexeddb|cache|agent|secrets.*.egress|execution" },
-  { field: "plugins.*.egress|execution|authorizationPolicy|auth|allowedOperations|connections" },
+  { field: "server.management|admin|egress|runtime" },
+  { field: "server.providers.authorization" },
+  { field: "providers.authorization|s3|ui|workflow" },
+  { field: "providers.indexeddb|cache|agent|secrets|authentication.*.egress|execution" },
+  { field: "plugins.*.egress|execution|authorizationPolicy|allowedOperations|connections" },
   { field: "plugins.*.surfaces|securitySchemes|http|s3|ui" },
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
   { field: "providers.cache.*.source", value: /^valkey$/ },

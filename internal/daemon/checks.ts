@@ -1,3 +1,4 @@
+import { messageOf } from "../../sdk/errors.js";
 import type { Deployment } from "../artifacts/index.js";
 import type { Environment } from "../config/types.js";
 import type { FirstStart } from "../host/index.js";
@@ -31,7 +32,12 @@ function checkSecretsProviders(deployment: Deployment, env: Environment): Promis
 async function checkProviders(deployment: Deployment, env: Environment): Promise<Finding[]> {
   const daemon = new Daemon(deployment, createTelemetry(silenced(deployment.config)), env);
   try {
-    return (await daemon.probe()).flatMap(findingsOf);
+    const findings = (await daemon.probe()).flatMap(findingsOf);
+    if (findings.some(({ status }) => status === "fail")) return findings;
+    return await daemon.checkKeys().then(
+      () => findings,
+      (error): Finding[] => [...findings, { status: "fail", message: messageOf(error) }],
+    );
   } finally {
     await daemon.stop();
   }

@@ -1,16 +1,21 @@
 import { within } from "../../sdk/async/within.js";
+import { unlessNotFound } from "../../sdk/errors.js";
 import { hostServiceVariable } from "../../sdk/provider/protocol.js";
 import { agentManagerService, createAgents, sessionsPlugin } from "../agents/index.js";
 import type { Deployment } from "../artifacts/index.js";
 import { Broker, pluginInvokerService, SchemaChecker } from "../broker/index.js";
 import type { ProviderEntry } from "../config/types.js";
-import { type Binding, type FirstStart, Host, scopedIndexedDBClient } from "../host/index.js";
-import type { HttpDependencies, HttpServer } from "../http/server.js";
+import { type Binding, type FirstStart, Host } from "../host/index.js";
+import type { Listener } from "../http/listener.js";
+import type { HttpDependencies } from "../http/server.js";
+import { createIdentity } from "../identity/index.js";
 import { InvocationTokens } from "../identity/invocation-tokens.js";
-import { deriveKeys } from "../identity/keys.js";
+import { checkKeys, registerKey } from "../identity/key-rotation.js";
+import type { Keys } from "../identity/keys.js";
 import { ExecutablePlugin, PluginRegistry } from "../plugins/index.js";
-import { DAEMON_DB, Store } from "../store/index.js";
+import type { Store } from "../store/index.js";
 import type { Telemetry } from "../telemetry/index.js";
+import { recordsOf } from "./records.js";
 
 /** How long a plugin that is slow to start may keep the daemon from serving the others. */
 const PLUGIN_GRACE_MS = 10_000;
@@ -19,21 +24,27 @@ const PLUGIN_GRACE_MS = 10_000;
 export class Daemon {
   readonly #host: Host;
   readonly #store: Store;
+  readonly #keys: Keys;
+  readonly #stopping = new AbortController();
   readonly #tokens: InvocationTokens;
   readonly #services: HttpDependencies;
   #phase: "starting" | "serving" | "stopping" = "starting";
   #announceStart = () => {};
-  #listening: Promise<HttpServer> | undefined;
+  #listening: Promise<Listener> | undefined;
 
   constructor(deployment: Deployment, telemetry: Telemetry, environment: NodeJS.ProcessEnv) {
     const config = deployment.config.server;
     // Secrets providers did their work while the config was loaded.
     const providers = deployment.providers.filter(({ entry }) => entry.kind !== "secrets");
     const host = new Host({ ...deployment, providers }, telemetry, environment);
-    const store = new Store(
-      scopedIndexedDBClient(host.channelOf("indexeddb", config.indexeddb), DAEMON_DB),
-    );
-    const keys = deriveKeys(config.encryptionKey);
+    const { store, keys } = recordsOf(host, config);
+    const identity = createIdentity({
+      config,
+      hosted: host.ofKind("authentication"),
+      store,
+      keys,
+      telemetry,
+    });
     const schemas = new SchemaChecker();
     const plugins = new PluginRegistry();
     const broker = new Broker(plugins, schemas, telemetry, config.limits.operationTimeoutMs);
@@ -44,9 +55,10 @@ export class Daemon {
       broker,
       schemas,
       keys,
+      authenticator: identity.authenticator,
       telemetry,
     });
-    this.#tokens = new InvocationTokens(keys);
+    this.#tokens = new InvocationTokens(keys, identity.authenticator);
     for (const hosted of host.ofKind("plugin"))
       plugins.add(new ExecutablePlugin(hosted, this.#tokens));
     if (host.ofKind("agent").length > 0) plugins.add(sessionsPlugin(agents));
@@ -57,7 +69,18 @@ export class Daemon {
       this.#phase === "serving" ? host.troubles() : [`the daemon is ${this.#phase}`];
     this.#host = host;
     this.#store = store;
-    this.#services = { config, telemetry, schemas, plugins, broker, agents, started, troubles };
+    this.#keys = keys;
+    this.#services = {
+      config,
+      telemetry,
+      schemas,
+      identity,
+      plugins,
+      broker,
+      agents,
+      started,
+      troubles,
+    };
   }
 
   /** Resolves to the port once the daemon serves. After a failure, `stop` cleans up. */
@@ -66,8 +89,11 @@ export class Daemon {
     const { port } = await this.#listening;
     await this.#host.essentialsStarted();
     await this.#store.prepare();
+    await checkKeys(this.#store, this.#keys);
+    await registerKey(this.#store, this.#keys);
     await within(PLUGIN_GRACE_MS, this.#host.allStarted());
     this.#host.beginBackgroundWork();
+    this.#services.identity.keepPruning(this.#stopping.signal);
     if (this.#phase === "starting") this.#phase = "serving";
     this.#announceStart();
     return port;
@@ -82,6 +108,12 @@ export class Daemon {
     return this.firstStarts();
   }
 
+  /** After `probe`: throws if the config lacks an encryption key that the database needs. */
+  async checkKeys(): Promise<void> {
+    // A database that was never prepared has no such store, and needs no key.
+    await unlessNotFound(checkKeys(this.#store, this.#keys));
+  }
+
   /** Resolves when every provider has had its first start. */
   firstStarts(): Promise<FirstStart[]> {
     return this.#host.allStarted();
@@ -90,13 +122,14 @@ export class Daemon {
   async stop(): Promise<void> {
     const drainMs = this.#phase === "serving" ? this.#services.config.limits.drainTimeoutMs : 0;
     this.#phase = "stopping";
+    this.#stopping.abort();
     const http = await this.#listening?.catch(() => undefined);
     await http?.close(drainMs);
     await this.#host.stop();
   }
 
   /** The providers start first, so that they load while the HTTP server does. */
-  async #launch(): Promise<HttpServer> {
+  async #launch(): Promise<Listener> {
     await this.#host.launch((entry) => this.#callbacks(entry));
     const { serveHttp } = await import("../http/server.js");
     return serveHttp(this.#services);

@@ -1,22 +1,34 @@
+import { isIP } from "node:net";
 import { GestaltError } from "../../sdk/errors.js";
-import { type Caller, LOCAL_USER } from "../identity/caller.js";
+import type { Caller, Principal } from "../identity/caller.js";
 import { traceparentOf } from "./observe.js";
 import type { Request } from "./route.js";
 
 const MAX_USER_AGENT = 256;
 const MAX_IDEMPOTENCY_KEY = 256;
 
-export function callerOf(request: Request): Caller {
+export function callerOf(request: Request, { subject, credential, groups }: Principal): Caller {
   const { id, headers, raw } = request;
-  return {
+  const remoteAddr = raw.socket.remoteAddress;
+  const caller = {
     requestId: id,
     source: "http",
     depth: 0,
-    subject: LOCAL_USER,
+    subject,
+    credential,
+    groups,
     traceparent: traceparentOf(request),
-    clientIp: raw.socket.remoteAddress,
+    clientIp: (headers["x-forwarded-for"] && addressIn(request.ip)) || remoteAddr,
+    remoteAddr,
     userAgent: headers["user-agent"]?.slice(0, MAX_USER_AGENT),
   };
+  return caller;
+}
+
+/** Fastify has chosen the hop before the trusted proxies. Some of them write its port too. */
+function addressIn(hop = ""): string | undefined {
+  const address = hop.replace(/^\[(.*)\](?::\d+)?$|^([\d.]+):\d+$/, "$1$2");
+  return isIP(address) && !address.includes("%") ? address : undefined;
 }
 
 export const IDEMPOTENCY_HEADER = {

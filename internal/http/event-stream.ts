@@ -1,10 +1,13 @@
 import { once } from "node:events";
-import type { ServerResponse } from "node:http";
 import type { FastifyReply } from "fastify";
-import { messageOf } from "../../sdk/errors.js";
+import { hasCode, messageOf } from "../../sdk/errors.js";
 import type { Log } from "../telemetry/index.js";
+import type { Gate } from "./gate.js";
+import type { Exchange } from "./route.js";
 
 const KEEP_ALIVE_MS = 15_000;
+/** How soon a stream that has nothing to say notices that its credential has ended. */
+const CONFIRM_MS = 250;
 
 export interface StreamSource<Event> {
   /** Whatever it throws is sent as an ordinary error reply. */
@@ -16,17 +19,20 @@ export interface StreamSource<Event> {
 export class EventStreams {
   readonly #open = new Set<AbortController>();
   readonly #log: Log;
+  readonly #gate: Gate;
   #closed = false;
 
-  constructor(log: Log) {
+  constructor(log: Log, gate: Gate) {
     this.#log = log;
+    this.#gate = gate;
   }
 
   /**
    * A stream that has said all it has ends with the comment `end`. One that stops without it was
-   * cut, and its reader should resume.
+   * cut, and its reader should resume. It is cut, too, as soon as its credential ends.
    */
-  async send<Event>(reply: FastifyReply, source: StreamSource<Event>): Promise<FastifyReply> {
+  async send<Event>(exchange: Exchange, source: StreamSource<Event>): Promise<FastifyReply> {
+    const { reply } = exchange;
     const response = reply.raw;
     const stop = new AbortController();
     response.once("close", () => stop.abort());
@@ -34,13 +40,15 @@ export class EventStreams {
     reply.hijack();
     if (this.#closed) stop.abort();
     this.#open.add(stop);
-    writeHead(response);
+    writeHead(reply);
     const keepAlive = setInterval(
       () => response.writableNeedDrain || response.write(": keep-alive\n\n"),
       KEEP_ALIVE_MS,
     );
+    if (exchange.caller.credential) this.#confirmUntil(stop, exchange);
     try {
       for await (const batch of batches) {
+        await this.#gate.confirm(exchange);
         const text = batch
           .map((event) => `id: ${source.idOf(event)}\ndata: ${JSON.stringify(event)}\n\n`)
           .join("");
@@ -48,7 +56,7 @@ export class EventStreams {
       }
       response.write(": end\n\n");
     } catch (error) {
-      if (!stop.signal.aborted)
+      if (!stop.signal.aborted && !hasCode(error, "unauthenticated"))
         this.#log.warn(
           { request_id: reply.request.id },
           `an event stream failed: ${messageOf(error)}`,
@@ -66,13 +74,27 @@ export class EventStreams {
     this.#closed = true;
     for (const stop of this.#open) stop.abort();
   }
+
+  #confirmUntil(stop: AbortController, exchange: Exchange): void {
+    const confirm = async () => {
+      if (!this.#open.has(stop)) return;
+      try {
+        await this.#gate.confirm(exchange);
+        timer.refresh();
+      } catch {
+        stop.abort();
+      }
+    };
+    const timer = setTimeout(confirm, CONFIRM_MS).unref();
+  }
 }
 
-function writeHead(response: ServerResponse): void {
+function writeHead(reply: FastifyReply): void {
+  const response = reply.raw;
+  for (const [name, value] of Object.entries(reply.getHeaders()))
+    if (value !== undefined) response.setHeader(name, value);
   response.writeHead(200, {
     "content-type": "text/event-stream; charset=utf-8",
-    "cache-control": "no-store",
-    "x-content-type-options": "nosniff",
     // Tells nginx not to hold events back.
     "x-accel-buffering": "no",
   });

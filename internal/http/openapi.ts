@@ -1,10 +1,12 @@
 import { problem } from "../../sdk/client/schemas/problem.js";
 import { isJsonObject, type JsonValue } from "../../sdk/json.js";
 import { VERSION } from "../config/version.js";
-import { type CatalogOperation, type Plugin, visibleOperations } from "../plugins/index.js";
+import type { Caller } from "../identity/caller.js";
+import { type CatalogOperation, type Plugin, permittedOperations } from "../plugins/index.js";
 import { IDEMPOTENCY_HEADER } from "./caller.js";
+import { SESSION_COOKIE } from "./cookies.js";
 import { PROBLEM_TYPE } from "./problems.js";
-import { API_PREFIX, json, type RouteSpec } from "./route.js";
+import { fullPath, json, type RouteSpec } from "./route.js";
 import { invocationPath } from "./routes/plugins.js";
 
 type Described = Omit<RouteSpec, "query" | "body"> & {
@@ -13,17 +15,27 @@ type Described = Omit<RouteSpec, "query" | "body"> & {
   readonly description?: string | undefined;
 };
 
-/** An OpenAPI 3.1 document of the fixed routes and of every plugin operation. */
-export function openApiDocument(routes: readonly RouteSpec[], plugins: readonly Plugin[]): object {
+const SECURITY_SCHEMES = {
+  bearer: { type: "http", scheme: "bearer" },
+  apiKey: { type: "apiKey", in: "header", name: "X-API-Key" },
+  session: { type: "apiKey", in: "cookie", name: SESSION_COOKIE },
+};
+
+/** An OpenAPI 3.1 document of the fixed routes and of the plugin operations that `caller` may use. */
+export function openApiDocument(
+  caller: Caller,
+  routes: readonly RouteSpec[],
+  plugins: readonly Plugin[],
+): object {
   const schemas: Record<string, JsonValue> = {};
   const operations = plugins.flatMap((plugin) =>
-    visibleOperations(plugin.catalog()).flatMap((operation) =>
+    permittedOperations(caller, plugin.name, plugin.catalog()).flatMap((operation) =>
       pluginRoutes(plugin.name, operation, schemas),
     ),
   );
   const paths: Record<string, object> = {};
   for (const route of [...routes, ...operations]) {
-    const path = API_PREFIX + route.path;
+    const path = fullPath(route);
     paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationObject(route) };
   }
   const failure = {
@@ -34,7 +46,8 @@ export function openApiDocument(routes: readonly RouteSpec[], plugins: readonly 
     openapi: "3.1.0",
     info: { title: "Gestalt", version: VERSION },
     paths,
-    components: { schemas, responses: { Problem: failure } },
+    security: Object.keys(SECURITY_SCHEMES).map((name) => ({ [name]: [] })),
+    components: { schemas, securitySchemes: SECURITY_SCHEMES, responses: { Problem: failure } },
   };
 }
 
@@ -56,6 +69,7 @@ function pluginRoutes(
   const input = placed(operation.inputSchema);
   const shared = {
     path: invocationPath(plugin, operation.id),
+    access: "subject-or-narrowed" as const,
     summary: operation.title ?? id,
     description: operation.description,
     replies: json(placed(operation.outputSchema ?? {})),
@@ -74,6 +88,7 @@ function pluginRoutes(
 function operationObject({
   path,
   id,
+  access,
   summary,
   description,
   query,
@@ -90,6 +105,8 @@ function operationObject({
     summary,
     description,
     tags: [path.split("/")[1]],
+    "x-gestalt-access": access,
+    security: access === "anyone" ? [] : undefined,
     parameters: [
       ...[...path.matchAll(/\{(\w+)\}/g)].map(([, name]) => ({
         name,

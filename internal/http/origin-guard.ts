@@ -1,42 +1,57 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
 import { GestaltError } from "../../sdk/errors.js";
+import { isLoopback } from "../config/addresses.js";
 import type { ServerConfig } from "../config/types.js";
 
-const isLoopback = (hostname: string) =>
-  hostname === "localhost" ||
-  hostname === "::1" ||
-  (isIP(hostname) === 4 && hostname.startsWith("127."));
+interface Received {
+  readonly method: string;
+  readonly headers: IncomingHttpHeaders;
+}
 
 const refused = (why: string) => new GestaltError("permission_denied", why);
 
-/**
- * Keeps web pages from driving a daemon that has no login. A foreign Host is a page whose name was
- * pointed at this address; a foreign Origin or fetch site is a page that calls across sites.
- */
-export function originGuard(server: ServerConfig): (headers: IncomingHttpHeaders) => void {
-  const base = server.baseUrl === undefined ? undefined : new URL(server.baseUrl);
-  const origins = new Set([...server.allowedOrigins, ...(base ? [base.origin] : [])]);
-  const names = new Set([
-    server.public.host.toLowerCase(),
-    ...(base ? [hostnameOf(base.host)] : []),
-  ]);
+/** Makes a check that a Host header names this daemon, and not a site that was pointed at it. */
+export function hostCheck(server: ServerConfig): (host: string) => void {
+  const base = server.baseUrl === undefined ? [] : [hostnameOf(new URL(server.baseUrl).host)];
+  const names = new Set([server.public.host.toLowerCase(), ...base]);
   const reachedByAddress = !isLoopback(server.public.host);
   const isOurs = (hostname: string) =>
     isLoopback(hostname) || names.has(hostname) || (reachedByAddress && isIP(hostname) !== 0);
   let lastAccepted: string | undefined;
-
-  return ({ host = "", origin, "sec-fetch-site": site }) => {
+  return (host) => {
     if (host !== lastAccepted && !isOurs(hostnameOf(host))) {
       throw refused(
         `the Host ${JSON.stringify(host.slice(0, 200))} is not this daemon's; to serve that name, set server.baseUrl`,
       );
     }
     lastAccepted = host;
+  };
+}
+
+/**
+ * Keeps other web sites from using what a browser has: its session cookie, or its reach to a daemon
+ * that asks for no proof. Only the second needs the Host checked, as cookies stay with their host.
+ */
+export function originGuard(server: ServerConfig): (request: Received) => void {
+  const { authentication, baseUrl, allowedOrigins } = server;
+  const base = baseUrl === undefined ? undefined : new URL(baseUrl);
+  const origins = new Set([...allowedOrigins, ...(base ? [base.origin] : [])]);
+  const checkHost = authentication?.trustsLoopback === false ? undefined : hostCheck(server);
+  // The base URL says which scheme its host has, and a page of the other one is another site.
+  const isOwn = (origin: string, host: string) =>
+    host !== base?.host && (origin === `http://${host}` || origin === `https://${host}`);
+
+  return ({ method, headers }) => {
+    const { host = "", origin, "sec-fetch-site": site } = headers;
+    checkHost?.(host);
     if (origin === undefined) {
-      if (site === "cross-site" || site === "same-site")
+      if (site !== "cross-site" && site !== "same-site") return;
+      // A login comes back, and goes on to `next`, as a link from another site does.
+      const followsLink = method === "GET" && headers["sec-fetch-dest"] === "document";
+      if (!authentication || !followsLink)
         throw refused("a request that another web site made is not allowed");
-    } else if (origin !== `http://${host.toLowerCase()}` && !origins.has(origin)) {
+    } else if (!origins.has(origin) && !isOwn(origin, host.toLowerCase())) {
       throw refused(
         `the Origin ${JSON.stringify(origin.slice(0, 200))} is not in server.allowedOrigins`,
       );

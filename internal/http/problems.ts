@@ -2,6 +2,7 @@ import type { Socket } from "node:net";
 import type { FastifyReply } from "fastify";
 import { GestaltError, messageOf } from "../../sdk/errors.js";
 import { problemOf } from "../../sdk/problem.js";
+import { RateLimitError } from "../identity/rate-limiter.js";
 import type { Log } from "../telemetry/index.js";
 
 export const PROBLEM_TYPE = "application/problem+json";
@@ -13,6 +14,8 @@ export function sendProblem(
 ): FastifyReply {
   const problem = problemOf(error, integration);
   if (problem.status === 503) reply.header("retry-after", "1");
+  if (error instanceof RateLimitError) reply.header("retry-after", String(error.retryAfterSeconds));
+  if (problem.status === 401) reply.header("www-authenticate", "Bearer");
   return reply.code(problem.status).type(PROBLEM_TYPE).send(JSON.stringify(problem));
 }
 

@@ -16,6 +16,16 @@ export type Request = FastifyRequest<{
   Querystring: Record<string, unknown>;
 }>;
 
+/**
+ * Who may call a route. `Gate` enforces it, before the body is read.
+ *
+ * - `anyone` needs no credential, and any that is sent is ignored.
+ * - `subject` is a user or a service account, but not by way of a narrowed API token.
+ * - `subject-or-narrowed` admits those too. Its service must keep them within their permissions.
+ * - `admin` is an administrator, and never a narrowed token.
+ */
+export type Access = "anyone" | "subject" | "subject-or-narrowed" | "admin";
+
 /** One request, and what the server knows of it. */
 export interface Exchange {
   readonly caller: Caller;
@@ -23,15 +33,22 @@ export interface Exchange {
   readonly reply: FastifyReply;
 }
 
-/** What a route says of itself. It drives both validation and the OpenAPI document. */
+/** What a route says of itself. It drives access, validation and the OpenAPI document. */
 export interface RouteSpec<
   Path = string,
   Query = ObjectSchema | undefined,
   Body = ObjectSchema | undefined,
 > {
   readonly method: "GET" | "POST" | "PATCH" | "PUT" | "DELETE";
-  /** Under `/api/v1`, with parameters in braces. */
+  /** Under `prefix`, with parameters in braces. */
   readonly path: Path;
+  /** `/api/v1` unless given. */
+  readonly prefix?: string;
+  readonly access: Access;
+  /** It belongs to the plugin that `{plugin}` names, and takes that plugin's `auth.provider`. */
+  readonly ofPlugin?: boolean;
+  /** For load balancers: it is answered under any Host, and while the daemon starts. */
+  readonly probe?: boolean;
   readonly id: string;
   readonly summary: string;
   readonly query?: Query;
@@ -54,6 +71,9 @@ interface Input<Path, Query, Body> extends Exchange {
   readonly query: ShapeOf<Query>;
   readonly body: ShapeOf<Body>;
 }
+
+export const fullPath = ({ prefix = API_PREFIX, path }: Pick<RouteSpec, "prefix" | "path">) =>
+  prefix + path;
 
 export const json = (schema: object) => ({ "application/json": schema });
 

@@ -1,13 +1,31 @@
 import { GestaltError } from "../../sdk/errors.js";
 import type { Subject } from "../../sdk/plugin/subject.js";
 import type { Provenance } from "../telemetry/index.js";
-import { covers, nameOf, type Permit } from "./permits.js";
+import { covers, intersect, nameOf, type Permit } from "./permits.js";
+
+/** Who is calling, and with what proof. */
+export interface Principal {
+  readonly subject: Subject;
+  /** Absent on a daemon without login. */
+  readonly credential?: Credential | undefined;
+  /** The subject's groups at the authentication provider. */
+  readonly groups?: readonly string[] | undefined;
+}
 
 /** Who is calling, and by what way. Every service call takes one. */
-export interface Caller extends Provenance {
-  readonly subject: Subject;
+export interface Caller extends Principal, Omit<Provenance, "subject"> {
   /** The plugin that makes this call for the subject. */
   readonly via?: Delegate | undefined;
+}
+
+/** It holds no secret, and is signed into tool grants and invocation tokens. */
+export interface Credential {
+  /** `bearer` is a token that an authentication provider vouched for. */
+  readonly kind: "session" | "api_token" | "bearer";
+  readonly id: string;
+  /** All that a narrowed token may call. */
+  readonly permits?: readonly Permit[] | undefined;
+  readonly expiresAt?: number | undefined;
 }
 
 /** A plugin that acts for its caller, and the operations that it may use in doing so. */
@@ -16,7 +34,10 @@ export interface Delegate {
   readonly permits: readonly Permit[];
 }
 
-export function checkPermitted({ via }: Pick<Caller, "via">, wanted: Permit): void {
+type Limited = Pick<Caller, "via" | "credential">;
+
+export function checkPermitted({ via, credential }: Limited, wanted: Permit): void {
+  if (credential?.permits && !covers(credential.permits, wanted)) throw outsideToken(wanted);
   if (!via || covers(via.permits, wanted)) return;
   throw new GestaltError(
     "permission_denied",
@@ -24,10 +45,34 @@ export function checkPermitted({ via }: Pick<Caller, "via">, wanted: Permit): vo
   );
 }
 
+export const outsideToken = (wanted: Permit) =>
+  new GestaltError(
+    "permission_denied",
+    `${nameOf(wanted).slice(0, 200)} is outside this API token's permissions`,
+  );
+
+/** All that `checkPermitted` admits, or undefined if it admits everything. */
+export function permitsOf({ via, credential }: Limited): readonly Permit[] | undefined {
+  const own = credential?.permits;
+  return own && via ? intersect(own, via.permits) : (own ?? via?.permits);
+}
+
+/** The id of the caller's token, if it is a narrowed one. */
+export const narrowedTokenOf = ({ credential }: Limited): string | undefined =>
+  credential?.permits ? credential.id : undefined;
+
 /** The one user of a daemon that has no login. Stored records carry this id. */
 export const LOCAL_USER: Subject = {
   id: "user:local",
   kind: "user",
   displayName: "Local user",
+  authSource: "none",
+};
+
+/** The caller of a route that needs no credential. It owns nothing. */
+export const ANONYMOUS: Subject = {
+  id: "anonymous",
+  kind: "anonymous",
+  displayName: "",
   authSource: "none",
 };

@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { GestaltError } from "../../sdk/errors.js";
+import type { Authenticator } from "./authenticator.js";
 import { type Caller, checkPermitted, type Delegate } from "./caller.js";
 import type { Keys } from "./keys.js";
 import { intersect, type Permit } from "./permits.js";
@@ -25,8 +26,10 @@ interface Claims {
 export class InvocationTokens {
   readonly #lent = new Map<string, Claims>();
   readonly #signer: Signer<Claims>;
+  readonly #authenticator: Authenticator;
 
-  constructor(keys: Keys) {
+  constructor(keys: Keys, authenticator: Authenticator) {
+    this.#authenticator = authenticator;
     this.#signer = new Signer(keys("invocation token"));
   }
 
@@ -72,10 +75,11 @@ export class InvocationTokens {
     }
     const parent = await this.#claimsOf(holder, parentToken);
     const via = narrowed(holder, parent.permits);
-    for (const permit of wanted) checkPermitted({ via }, permit);
+    for (const permit of wanted) checkPermitted({ ...parent.caller, via }, permit);
     const expiresAt = Date.now() + (ttlSeconds || DEFAULT_TTL_SECONDS) * 1000;
     return this.#signer.sign({
       ...parent,
+      caller: { ...parent.caller, groups: undefined },
       permits: wanted.length > 0 ? wanted : via.permits,
       expiresAt: Math.min(expiresAt, parent.expiresAt ?? Infinity),
     });
@@ -84,7 +88,7 @@ export class InvocationTokens {
   async #claimsOf(holder: Delegate, token: string): Promise<Claims> {
     const claims = this.#lent.get(token) ?? (await this.#signer.verify(token));
     if (claims?.plugin === holder.plugin && (claims.expiresAt ?? Infinity) > Date.now())
-      return claims;
+      return { ...claims, caller: await this.#authenticator.resume(claims.caller) };
     throw new GestaltError(
       "unauthenticated",
       "the invocation token is not valid or has ended; to work past a call's end, exchange it first",

@@ -1,3 +1,5 @@
+import type { Permission } from "../../sdk/client/schemas/auth.js";
+
 /** Admits one operation, or without `operation`, every operation of a plugin. */
 export interface Permit {
   readonly plugin: string;
@@ -19,3 +21,23 @@ export function intersect(some: readonly Permit[], others: readonly Permit[]): P
 }
 
 export const nameOf = ({ plugin, operation = "*" }: Permit) => `${plugin}.${operation}`;
+
+/** Whether `permits` admit any operation of a plugin. Undefined admits everything. */
+export const reaches = (permits: readonly Permit[] | undefined, plugin: string): boolean =>
+  permits?.some((permit) => permit.plugin === plugin) ?? true;
+
+export function fromPermissions(permissions: readonly Permission[]): Permit[] {
+  return permissions.flatMap(
+    ({ plugin, operations }) =>
+      operations?.map((operation) => ({ plugin, operation })) ?? { plugin },
+  );
+}
+
+/** One entry for each plugin. */
+export function toPermissions(permits: readonly Permit[]): Permission[] {
+  return [...new Set(permits.map(({ plugin }) => plugin))].map((plugin) => {
+    if (covers(permits, { plugin })) return { plugin };
+    const own = permits.filter((permit) => permit.plugin === plugin);
+    return { plugin, operations: [...new Set(own.flatMap(({ operation }) => operation ?? []))] };
+  });
+}

@@ -1,4 +1,6 @@
-import { GestaltError } from "../../sdk/errors.js";
+import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
+import { type Caller, permitsOf } from "../identity/caller.js";
+import { covers, type Permit } from "../identity/permits.js";
 import type { Catalog, CatalogOperation, Plugin } from "./plugin.js";
 
 const NAMES_IN_ERROR = 12;
@@ -23,6 +25,18 @@ export class PluginRegistry {
       `there is no plugin ${quoted(name)}${choices(this.#plugins.keys())}`,
     );
   }
+
+  /** Throws `invalid_argument`, for `field`, if a request names a plugin or operation that is not. */
+  checkNamed(field: string, { plugin: name, operation }: Permit): void {
+    try {
+      const plugin = this.get(name);
+      if (operation === undefined) catalogOf(plugin);
+      else operationOf(plugin, operation);
+    } catch (error) {
+      if (!hasCode(error, "not_found")) throw error;
+      throw new GestaltError("invalid_argument", `field "${field}": ${messageOf(error)}`);
+    }
+  }
 }
 
 export function catalogOf(plugin: Plugin): Catalog {
@@ -31,8 +45,16 @@ export function catalogOf(plugin: Plugin): Catalog {
   throw new GestaltError("unavailable", `plugin "${plugin.name}" is down: ${plugin.trouble()}`);
 }
 
-export function visibleOperations(catalog: Catalog | undefined): CatalogOperation[] {
+function visibleOperations(catalog: Catalog | undefined): CatalogOperation[] {
   return [...(catalog?.values() ?? [])].filter((operation) => operation.visible);
+}
+
+/** What a listing shows this caller. */
+export function permittedOperations(caller: Caller, plugin: string, catalog: Catalog | undefined) {
+  const permits = permitsOf(caller);
+  return visibleOperations(catalog).filter(
+    ({ id }) => !permits || covers(permits, { plugin, operation: id }),
+  );
 }
 
 export function operationOf(plugin: Plugin, id: string): CatalogOperation {

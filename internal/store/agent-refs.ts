@@ -11,6 +11,8 @@ export interface Ref {
   readonly objectId: string;
   readonly provider: string;
   readonly owner: string;
+  /** The narrowed token that made the session. Such a token reaches no other. */
+  readonly narrowedToken?: string | undefined;
   /** A digest of the idempotency key with its scope, and one of the request that used it. */
   readonly key?: string | undefined;
   readonly request?: string | undefined;

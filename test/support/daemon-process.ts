@@ -16,8 +16,8 @@ import { writeDefaultConfig } from "../../internal/config/default-config.js";
 import { PACKAGE_ROOT } from "../../internal/config/package-root.js";
 import { type Client, createClient } from "../../sdk/client/index.js";
 import { isJsonObject, type JsonObject, parseJson } from "../../sdk/json.js";
+import { GESTALTD, type Outcome, runNode } from "./run-node.js";
 
-const BIN = join(PACKAGE_ROOT, "cmd/gestaltd/bin.js");
 const DEBUG_LOG = {
   providers: { telemetry: { default: { source: "stdout", config: { level: "debug" } } } },
 };
@@ -50,6 +50,24 @@ export class DaemonProcess {
     return createClient({ url: this.url });
   }
 
+  /** The daemon as the holder of a token sees it, for whatever takes a `client`. */
+  as(apiKey: string): { url: string; client: Client } {
+    return { url: this.url, client: createClient({ url: this.url, apiKey }) };
+  }
+
+  /** Runs another command of gestaltd with this daemon's config, after any `changes` to it. */
+  run(args: readonly string[], changes: DaemonOptions = {}): Promise<Outcome> {
+    this.#options = { ...this.#options, ...changes };
+    return runNode(this.home, [GESTALTD, ...args, ...this.#configFlags()], this.#options.env);
+  }
+
+  /** A new API token, from `gestaltd tokens create`. */
+  async token(...flags: string[]): Promise<string> {
+    const { status, stdout, stderr } = await this.run(["tokens", "create", ...flags]);
+    if (status !== 0) throw new Error(stderr);
+    return stdout.trim();
+  }
+
   get pid(): number {
     if (this.#child?.pid) return this.#child.pid;
     throw new Error("the daemon has not been started");
@@ -67,7 +85,7 @@ export class DaemonProcess {
     this.#options = { ...this.#options, ...changes };
     const stdout = openSync(this.#logFile, "a");
     const flags = [...this.#configFlags(), ...(this.#options.flags ?? [])];
-    const child = spawn(process.execPath, [BIN, ...flags, "--port", port], {
+    const child = spawn(process.execPath, [GESTALTD, ...flags, "--port", port], {
       cwd: this.home,
       env: { HOME: this.home, ...this.#options.env },
       stdio: ["ignore", stdout, "pipe"],

@@ -28,3 +28,11 @@ export async function send(
   const json = /json/.test(response.headers["content-type"] ?? "") ? JSON.parse(text) : undefined;
   return { status: response.statusCode, headers: response.headers, text, json };
 }
+
+export const bearer = (token: string) => ({ authorization: `Bearer ${token}` });
+
+/** Sends requests under `/api/v1` that all have these headers. */
+export const apiOf =
+  (daemon: { url: string }, headers: Record<string, string> = {}) =>
+  (path: string, sent: Sent = {}) =>
+    send(daemon, `/api/v1${path}`, { ...sent, headers: { ...headers, ...sent.headers } });

@@ -1,5 +1,6 @@
 import { isTerminal } from "../../../sdk/agent/status.js";
-import { GestaltError, unlessNotFound } from "../../../sdk/errors.js";
+import { GestaltError, hasCode, unlessNotFound } from "../../../sdk/errors.js";
+import type { Authenticator } from "../../identity/authenticator.js";
 import type { Caller } from "../../identity/caller.js";
 import type { Keys } from "../../identity/keys.js";
 import { Signer } from "../../identity/signer.js";
@@ -9,7 +10,7 @@ import type { Creator } from "../creation.js";
 import type { ToolScope } from "./scope.js";
 
 /** Providers store grants with their turns, so a later release must still read these. */
-interface Claims extends Pick<Caller, "subject" | "requestId" | "depth"> {
+interface Claims extends Pick<Caller, "subject" | "credential" | "requestId" | "depth"> {
   readonly provider: string;
   readonly sessionId: string;
   readonly turnRef: string;
@@ -29,21 +30,29 @@ export class Grants {
   readonly #context: AgentContext;
   readonly #creator: Creator<TurnRef>;
   readonly #signer: Signer<Claims>;
+  readonly #authenticator: Authenticator;
 
-  constructor(context: AgentContext, creator: Creator<TurnRef>, keys: Keys) {
+  constructor(
+    context: AgentContext,
+    creator: Creator<TurnRef>,
+    keys: Keys,
+    authenticator: Authenticator,
+  ) {
+    this.#authenticator = authenticator;
     this.#context = context;
     this.#creator = creator;
     this.#signer = new Signer(keys("tool grant"));
   }
 
   issue(
-    { subject, requestId, depth }: Caller,
+    { subject, credential, requestId, depth }: Caller,
     { id, provider, sessionId }: TurnRef,
     scope: ToolScope,
   ): Promise<string> {
     const refs = scope.refs.map(({ title: _title, description: _description, ...ref }) => ref);
     return this.#signer.sign({
       subject,
+      credential,
       requestId,
       depth,
       provider,
@@ -59,8 +68,13 @@ export class Grants {
     if (!claims) throw refused("is not valid");
     if (claims.provider !== provider || claims.sessionId !== presented.sessionId)
       throw refused("is for another session");
-    const { subject, requestId, depth, scope } = claims;
-    const caller: Caller = { subject, requestId, depth, source: "agent", traceparent };
+    const { subject, credential, requestId, depth, scope } = claims;
+    const caller = await this.#authenticator
+      .resume<Caller>({ subject, credential, requestId, depth, source: "agent", traceparent })
+      .catch((error) => {
+        if (!hasCode(error, "unauthenticated")) throw error;
+        throw refused("ended with the API token or the user that began its turn");
+      });
     // A provider may begin a turn before it has answered the request that makes it.
     if (!this.#creator.isUnderWay(claims.turnRef))
       await this.#checkRunning(caller, claims.turnRef, presented.turnId);

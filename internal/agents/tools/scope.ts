@@ -1,6 +1,6 @@
 import type { NewTurn } from "../../../sdk/client/schemas/agents.js";
 import { GestaltError } from "../../../sdk/errors.js";
-import type { Caller } from "../../identity/caller.js";
+import { type Caller, permitsOf } from "../../identity/caller.js";
 import { covers, type Permit } from "../../identity/permits.js";
 import type { CatalogOperation } from "../../plugins/index.js";
 
@@ -19,7 +19,7 @@ export interface ToolScope {
   /** Only `refs` count. Otherwise they add to every read-only operation. */
   readonly explicit: boolean;
   readonly refs: readonly ScopeRef[];
-  /** A turn that a plugin started has no tool that the plugin may not call itself. */
+  /** A turn has no tool that the plugin or narrowed token which started it may not call itself. */
   readonly within?: readonly Permit[] | undefined;
 }
 
@@ -31,7 +31,7 @@ export function scopeOf(caller: Caller, { toolRefs = [], toolSource }: NewTurn):
       throw new GestaltError("invalid_argument", `${field} differs from pluginName`);
     return { plugin, ...rest };
   });
-  return { explicit: toolSource === "explicit", refs, within: caller.via?.permits };
+  return { explicit: toolSource === "explicit", refs, within: permitsOf(caller) };
 }
 
 /** The ref that attaches an operation. One that names it wins over one for its whole plugin. */

@@ -1,6 +1,5 @@
-import { GestaltError, hasCode, messageOf } from "../../../sdk/errors.js";
 import type { SearchAgentToolsRequest } from "../../../sdk/gen/gestalt/provider/v1/agent_pb.js";
-import { type Catalog, catalogOf, operationOf, type PluginRegistry } from "../../plugins/index.js";
+import type { Catalog, PluginRegistry } from "../../plugins/index.js";
 import type { Family, Metrics } from "../../telemetry/index.js";
 import { inScope, refFor, type ToolScope } from "./scope.js";
 import { type IndexedTool, parameterNames, ToolIndex } from "./tool-index.js";
@@ -27,16 +26,7 @@ export class Toolbox {
 
   /** Throws for a ref that names no plugin or operation. */
   check(scope: ToolScope): void {
-    for (const [at, ref] of scope.refs.entries()) {
-      try {
-        const plugin = this.#plugins.get(ref.plugin);
-        if (ref.operation === undefined) catalogOf(plugin);
-        else operationOf(plugin, ref.operation);
-      } catch (error) {
-        if (!hasCode(error, "not_found")) throw error;
-        throw new GestaltError("invalid_argument", `field "toolRefs[${at}]": ${messageOf(error)}`);
-      }
-    }
+    for (const [at, ref] of scope.refs.entries()) this.#plugins.checkNamed(`toolRefs[${at}]`, ref);
   }
 
   /** All the tools of a new turn; or, when they are too many, those that the caller attached. */

@@ -19,6 +19,10 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
     indexeddb: entries("Storage. At least one is required.", fields("A store.", processEntry)),
     cache: entries("Caches, for plugins to bind.", fields("A cache.", processEntry)),
     agent: entries("Agents.", fields("An agent provider.", { ...processEntry, indexeddb })),
+    authentication: entries(
+      "Ways to log in. Without any, whoever can connect is the one local user.",
+      fields("An authentication provider.", processEntry),
+    ),
     secrets: entries("What secret refs are read from.", secrets),
     telemetry: entries("Logs and metrics. The default is stdout.", telemetry),
     audit: entries("Audit records. The default is inherit.", audit),

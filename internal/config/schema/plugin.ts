@@ -5,6 +5,9 @@ export const plugin = fields("A plugin.", {
   ...processEntry,
   indexeddb,
   cache: names("The entries of providers.cache that the plugin may use."),
+  auth: fields("How the plugin's own routes authenticate.", {
+    provider: filledText("The entry of providers.authentication that checks their bearer tokens."),
+  }),
   invokes: {
     type: "array",
     description: "What the plugin may call.",

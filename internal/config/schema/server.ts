@@ -1,8 +1,16 @@
 import { duration, fields, filledText, names, text } from "./fields.js";
 
+const rate = <const Requests extends object>(description: string, requests: Requests) =>
+  fields(description, {
+    requests: { type: "integer", minimum: 1, maximum: 1_000_000_000, ...requests },
+    per: duration("The time in which that many are allowed.", "1m"),
+  });
+
 export const server = fields("The daemon itself.", {
   public: fields("Where the daemon listens.", {
-    host: { ...filledText("An address or host name."), default: "127.0.0.1" },
+    host: filledText(
+      "An address or host name. The default is 0.0.0.0 with authentication, and 127.0.0.1 without.",
+    ),
     port: {
       type: "integer",
       description: "0 takes any free port.",
@@ -17,12 +25,31 @@ export const server = fields("The daemon itself.", {
     ...filledText("Required. 64 hex digits are the key itself; other text is a passphrase."),
     writeOnly: true,
   },
+  previousEncryptionKeys: {
+    type: "array",
+    description: "Keys that still decrypt and verify, until gestaltd keys rotate has run.",
+    items: { type: "string", writeOnly: true },
+    maxItems: 8,
+  },
+  apiTokenTtl: duration("The longest life of an API token, and its default.", "30d"),
   artifactsDir: filledText(
     "Where releases are unpacked. The default is .gestaltd/artifacts, beside the first config file.",
   ),
   allowedOrigins: names("Origins of web pages that may call the daemon."),
+  trustedProxies: names("Addresses and CIDR ranges whose X-Forwarded-For header is believed."),
+  rateLimit: fields("Bounds on how often requests may come.", {
+    subject: rate("Requests by one user or service account.", {
+      description: "Without this, there is no limit.",
+    }),
+    login: rate("Logins begun from one address.", { description: "How many.", default: 30 }),
+    failedAuthentication: rate("Bad credentials from one address.", {
+      description: "How many.",
+      default: 20,
+    }),
+  }),
   providers: fields("The entries that the daemon itself uses.", {
     indexeddb: filledText("Required. The entry of providers.indexeddb for the daemon's records."),
+    authentication: filledText("The entry of providers.authentication that users log in with."),
     secrets: filledText("An entry of providers.secrets."),
     telemetry: filledText("An entry of providers.telemetry."),
     audit: filledText("An entry of providers.audit."),

@@ -8,6 +8,9 @@ import type { EventStreams } from "../event-stream.js";
 import { paged } from "../paging.js";
 import { json, type Request, type Route, route } from "../route.js";
 
+/** A narrowed token reaches only the sessions that it made, and its turns only its operations. */
+const access = "subject-or-narrowed";
+
 export function agentRoutes(agents: Agents, streams: EventStreams): Route[] {
   return [
     ...sessionRoutes(agents),
@@ -27,6 +30,7 @@ function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
         method: "GET",
         path: "/agent/providers",
         id: "listAgentProviders",
+        access,
         summary: "List the agent providers",
         replies: json(object({ providers: listOf(shapes.agentProvider) }, "providers")),
       },
@@ -37,6 +41,7 @@ function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
         method: "POST",
         path,
         id: "createSession",
+        access,
         summary: "Create a session",
         body: shapes.newSession,
         headers: IDEMPOTENCY_HEADER,
@@ -54,6 +59,7 @@ function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
         method: "GET",
         path,
         id: "listSessions",
+        access,
         summary: "List your sessions, newest first",
         query: shapes.sessionQuery,
         replies: json(listOf(shapes.session)),
@@ -61,7 +67,7 @@ function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
       async (input) => paged(input, await sessions.list(input.caller, input.query)),
     ),
     route(
-      { method: "GET", path: one, id: "getSession", summary: "Get a session", replies },
+      { method: "GET", path: one, id: "getSession", access, summary: "Get a session", replies },
       ({ caller, params }) => sessions.get(caller, params.sessionId),
     ),
     route(
@@ -69,6 +75,7 @@ function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
         method: "PATCH",
         path: one,
         id: "updateSession",
+        access,
         summary: "Change or archive a session",
         body: shapes.sessionPatch,
         replies,
@@ -80,6 +87,7 @@ function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
         method: "GET",
         path: `${one}/transcript`,
         id: "getTranscript",
+        access,
         summary: "Get a session's conversation",
         query: shapes.transcriptQuery,
         replies: { ...json(shapes.transcript), "text/markdown": text },
@@ -105,6 +113,7 @@ function turnRoutes({ turns }: Agents): Route[] {
         method: "POST",
         path,
         id: "createTurn",
+        access,
         summary: "Start a turn",
         body: shapes.newTurn,
         headers: IDEMPOTENCY_HEADER,
@@ -122,6 +131,7 @@ function turnRoutes({ turns }: Agents): Route[] {
         method: "GET",
         path,
         id: "listTurns",
+        access,
         summary: "List a session's turns, newest first",
         query: shapes.turnQuery,
         replies: json(listOf(shapes.turn)),
@@ -134,6 +144,7 @@ function turnRoutes({ turns }: Agents): Route[] {
         method: "GET",
         path: "/agent/turns/{turnId}",
         id: "getTurn",
+        access,
         summary: "Get a turn",
         replies,
       },
@@ -144,6 +155,7 @@ function turnRoutes({ turns }: Agents): Route[] {
         method: "POST",
         path: "/agent/turns/{turnId}/cancel",
         id: "cancelTurn",
+        access,
         summary: "Cancel a turn",
         body: shapes.cancellation,
         replies,
@@ -161,6 +173,7 @@ function eventRoutes({ events }: Agents, streams: EventStreams): Route[] {
         method: "GET",
         path,
         id: "listTurnEvents",
+        access,
         summary: "List a turn's events",
         query: shapes.eventQuery,
         replies: json(listOf(shapes.turnEvent)),
@@ -173,6 +186,7 @@ function eventRoutes({ events }: Agents, streams: EventStreams): Route[] {
         method: "GET",
         path: `${path}/stream`,
         id: "streamTurnEvents",
+        access,
         summary: "Follow a turn's events",
         query: shapes.streamQuery,
         headers: { "Last-Event-ID": "The seq to resume after. It wins over the parameter after." },
@@ -185,10 +199,13 @@ function eventRoutes({ events }: Agents, streams: EventStreams): Route[] {
       },
       ({ caller, params, query, request, reply }) => {
         const after = lastEventId(request) ?? query.after;
-        return streams.send(reply, {
-          open: (signal) => events.watch(caller, params.turnId, { ...query, after }, signal),
-          idOf: (event) => event.seq,
-        });
+        return streams.send(
+          { caller, request, reply },
+          {
+            open: (signal) => events.watch(caller, params.turnId, { ...query, after }, signal),
+            idOf: (event) => event.seq,
+          },
+        );
       },
     ),
   ];
@@ -202,6 +219,7 @@ function interactionRoutes({ interactions }: Agents): Route[] {
         method: "GET",
         path,
         id: "listInteractions",
+        access,
         summary: "List a turn's approvals and questions",
         query: object(paging),
         replies: json(listOf(shapes.interaction)),
@@ -217,6 +235,7 @@ function interactionRoutes({ interactions }: Agents): Route[] {
         method: "POST",
         path: `${path}/{interactionId}/resolve`,
         id: "resolveInteraction",
+        access,
         summary: "Approve, deny or answer",
         body: shapes.resolution,
         replies: json(shapes.interaction),

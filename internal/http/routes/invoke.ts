@@ -1,20 +1,33 @@
+import { anyJson } from "../../../sdk/client/schemas/fields.js";
 import { GestaltError } from "../../../sdk/errors.js";
 import { isJsonObject, type JsonObject } from "../../../sdk/json.js";
 import { type Broker, onlySafe } from "../../broker/index.js";
 import { idempotencyKeyOf } from "../caller.js";
 import { PROBLEM_TYPE } from "../problems.js";
-import type { Exchange } from "../route.js";
+import { type Exchange, json, type Route } from "../route.js";
 
 const LOOKS_LIKE_JSON = /^\s*(?:[{["]|(?:-?\d[\d.eE+-]*|true|false|null)\s*$)/;
+
+/** The broker checks the input against the operation's own schema, and the caller's permissions. */
+export function invokeRoutes(broker: Broker): Route[] {
+  const shared = {
+    path: "/{plugin}/{operation}",
+    access: "subject-or-narrowed",
+    ofPlugin: true,
+    replies: json(anyJson),
+    handle: (exchange: Exchange) => invoke(broker, exchange),
+  } as const;
+  return [
+    { ...shared, method: "GET", id: "invokeReadOnly", summary: "Call a read-only operation" },
+    { ...shared, method: "POST", id: "invoke", summary: "Call an operation" },
+  ];
+}
 
 /**
  * Calls an operation with the query or the body as its input. A caller who hangs up does not cancel
  * it, since a write that is cut short would have an unknown outcome.
  */
-export async function invoke(
-  broker: Broker,
-  { caller, request, reply }: Exchange,
-): Promise<string> {
+async function invoke(broker: Broker, { caller, request, reply }: Exchange): Promise<string> {
   const { plugin = "", operation = "" } = request.params;
   const { _connection, _instance, ...query } = request.query;
   const safe = request.method !== "POST";

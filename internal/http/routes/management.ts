@@ -1,25 +1,46 @@
-import type { FastifyInstance } from "fastify";
+import { object, text } from "../../../sdk/client/schemas/fields.js";
 import { GestaltError } from "../../../sdk/errors.js";
 import type { Telemetry } from "../../telemetry/index.js";
-
-export const PROBE_PATHS: readonly (string | undefined)[] = ["/health", "/ready"];
+import { json, type Route, route } from "../route.js";
 
 /** `troubles` says why the daemon cannot serve, while it cannot. */
-export function addManagementRoutes(
-  app: FastifyInstance,
-  troubles: () => string[],
-  { scrape }: Telemetry,
-): void {
-  app.get("/health", () => ({ status: "ok" }));
-  app.get("/ready", () => {
-    const reasons = troubles();
-    if (reasons.length > 0)
-      throw new GestaltError("unavailable", `not ready: ${reasons.join("; ")}`);
-    return { status: "ok" };
-  });
-  app.get("/metrics", async (_request, reply) => {
-    if (!scrape)
-      throw new GestaltError("not_found", "the telemetry config turns Prometheus metrics off");
-    return reply.type("text/plain; version=0.0.4; charset=utf-8").send(await scrape());
-  });
+export function managementRoutes(troubles: () => string[], { scrape }: Telemetry): Route[] {
+  const probe = {
+    method: "GET",
+    prefix: "",
+    access: "anyone",
+    probe: true,
+    replies: json(object({ status: text }, "status")),
+  } as const;
+  return [
+    route(
+      { ...probe, path: "/health", id: "getHealth", summary: "Say that the daemon runs" },
+      () => ({ status: "ok" }),
+    ),
+    route(
+      { ...probe, path: "/ready", id: "getReadiness", summary: "Say whether the daemon can serve" },
+      () => {
+        const reasons = troubles();
+        if (reasons.length > 0)
+          throw new GestaltError("unavailable", `not ready: ${reasons.join("; ")}`);
+        return { status: "ok" };
+      },
+    ),
+    route(
+      {
+        method: "GET",
+        prefix: "",
+        path: "/metrics",
+        id: "getMetrics",
+        access: "subject",
+        summary: "Get the metrics, for Prometheus",
+        replies: { "text/plain": text },
+      },
+      async ({ reply }) => {
+        if (!scrape)
+          throw new GestaltError("not_found", "the telemetry config turns Prometheus metrics off");
+        return reply.type("text/plain; version=0.0.4; charset=utf-8").send(await scrape());
+      },
+    ),
+  ];
 }

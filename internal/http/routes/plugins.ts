@@ -1,10 +1,12 @@
 import { listOf, object, paging } from "../../../sdk/client/schemas/fields.js";
 import * as shapes from "../../../sdk/client/schemas/plugins.js";
+import { type Caller, outsideToken, permitsOf } from "../../identity/caller.js";
+import { reaches } from "../../identity/permits.js";
 import {
   catalogOf,
   type Plugin,
   type PluginRegistry,
-  visibleOperations,
+  permittedOperations,
 } from "../../plugins/index.js";
 import { pageOf } from "../../store/paging.js";
 import { paged } from "../paging.js";
@@ -15,29 +17,40 @@ export const invocationPath = (plugin: string, operation: string) =>
 
 export function pluginRoutes(plugins: PluginRegistry): Route[] {
   const query = object(paging);
+  const access = "subject-or-narrowed";
   return [
     route(
       {
         method: "GET",
         path: "/integrations",
         id: "listPlugins",
+        access,
         summary: "List the plugins",
         query,
         replies: json(listOf(shapes.plugin)),
       },
-      (input) => paged(input, pageOf(plugins.all().map(pluginView), input.query)),
+      (input) => {
+        const permits = permitsOf(input.caller);
+        const usable = plugins.all().filter(({ name }) => reaches(permits, name));
+        return paged(input, pageOf(usable.map(pluginView), input.query));
+      },
     ),
     route(
       {
         method: "GET",
         path: "/integrations/{plugin}/operations",
         id: "listOperations",
+        access,
+        ofPlugin: true,
         summary: "List a plugin's operations",
         query,
         replies: json(listOf(shapes.operation)),
       },
       (input) =>
-        paged(input, pageOf(operationViews(plugins.get(input.params.plugin)), input.query)),
+        paged(
+          input,
+          pageOf(operationViews(plugins, input.caller, input.params.plugin), input.query),
+        ),
     ),
   ];
 }
@@ -54,9 +67,13 @@ function pluginView(plugin: Plugin): shapes.Plugin {
   return { name: plugin.name, ...plugin.info(), connected: true, ...connection };
 }
 
-function operationViews(plugin: Plugin): shapes.Operation[] {
-  return visibleOperations(catalogOf(plugin)).map(({ visible: _visible, ...operation }) => ({
-    ...operation,
-    path: API_PREFIX + invocationPath(plugin.name, operation.id),
-  }));
+function operationViews(plugins: PluginRegistry, caller: Caller, name: string): shapes.Operation[] {
+  if (!reaches(permitsOf(caller), name)) throw outsideToken({ plugin: name });
+  const plugin = plugins.get(name);
+  return permittedOperations(caller, name, catalogOf(plugin)).map(
+    ({ visible: _visible, ...operation }) => ({
+      ...operation,
+      path: API_PREFIX + invocationPath(plugin.name, operation.id),
+    }),
+  );
 }

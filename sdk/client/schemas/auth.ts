@@ -78,6 +78,7 @@ export const newToken = object(
     scopes: {
       type: ["string", "array"],
       items: identifier,
+      minItems: 1,
       maxItems: 100,
       maxLength: 8192,
       description: "Whole plugins to add to permissions, as a list or separated by spaces.",

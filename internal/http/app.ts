@@ -1,0 +1,73 @@
+import { randomUUID } from "node:crypto";
+import Fastify, {
+  type FastifyInstance,
+  type FastifyReply,
+  type FastifyRequest,
+  type HTTPMethods,
+} from "fastify";
+import { GestaltError } from "../../sdk/errors.js";
+import type { ServerConfig } from "../config/types.js";
+import type { Telemetry } from "../telemetry/index.js";
+import { parseBody } from "./json-body.js";
+import { observe } from "./observe.js";
+import { refuseConnection, sendProblem, shownError } from "./problems.js";
+import { API_PREFIX } from "./route.js";
+
+const METHODS: readonly HTTPMethods[] = ["GET", "POST", "PATCH", "PUT", "DELETE"];
+const MAX_PARAM_LENGTH = 512;
+/** For receiving a request. A reply may take as long as it needs. */
+const REQUEST_TIMEOUT_MS = 60_000;
+
+function unused(): never {
+  throw new GestaltError("internal", "a route's schemas belong in its RouteSpec");
+}
+
+/** Fastify with our limits, body parser and error replies, and no routes yet. */
+export function createApp(config: ServerConfig, telemetry: Telemetry): FastifyInstance {
+  const { maxBodyBytes } = config.limits;
+  const fail = (
+    thrown: unknown,
+    request: FastifyRequest,
+    reply: FastifyReply,
+    integration?: string,
+  ) => sendProblem(reply, shownError(thrown, request.id, telemetry.log, maxBodyBytes), integration);
+  const app = Fastify({
+    bodyLimit: maxBodyBytes,
+    requestTimeout: REQUEST_TIMEOUT_MS,
+    routerOptions: { maxParamLength: MAX_PARAM_LENGTH },
+    trustProxy: config.trustedProxies.length > 0 && [...config.trustedProxies],
+    genReqId: () => randomUUID(),
+    exposeHeadRoutes: false,
+    return503OnClosing: false,
+    frameworkErrors: fail,
+    // Routes check their own input. Fastify's compilers would load for nothing, and slow the start.
+    schemaController: { compilersFactory: { buildValidator: unused, buildSerializer: unused } },
+    clientErrorHandler: refuseConnection,
+  });
+  app.removeAllContentTypeParsers();
+  app.addContentTypeParser(
+    "*",
+    { parseAs: "buffer" },
+    async ({ headers }: FastifyRequest, bytes: Buffer) => parseBody(bytes, headers["content-type"]),
+  );
+  app.setErrorHandler<Error, { Params: { plugin?: string } }>((thrown, request, reply) =>
+    fail(thrown, request, reply, request.params.plugin),
+  );
+  app.setNotFoundHandler(({ method, url }, reply) => {
+    const [path = ""] = url.split("?", 1);
+    const allowed = METHODS.filter((other) => app.findRoute({ method: other, url: path }));
+    if (allowed.length === 0) {
+      throw new GestaltError(
+        "not_found",
+        `there is no route ${path.slice(0, 200)}; ${API_PREFIX}/openapi.json lists them`,
+      );
+    }
+    reply.header("allow", allowed.join(", "));
+    throw new GestaltError(
+      "method_not_allowed",
+      `this route takes ${allowed.join(" or ")}, not ${method}`,
+    );
+  });
+  observe(app, telemetry);
+  return app;
+}

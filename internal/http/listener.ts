@@ -1,0 +1,120 @@
+import type { Server } from "node:http";
+import type { Socket } from "node:net";
+import type { FastifyInstance, FastifyReply } from "fastify";
+import { within } from "../../sdk/async/within.js";
+import { GestaltError } from "../../sdk/errors.js";
+import type { SchemaChecker } from "../broker/index.js";
+import type { ServerConfig } from "../config/types.js";
+import type { Telemetry } from "../telemetry/index.js";
+import { createApp } from "./app.js";
+import { answersPreflight, browserHeaders } from "./browser-headers.js";
+import type { Gate } from "./gate.js";
+import { originGuard } from "./origin-guard.js";
+import { fullPath, type Request, type Route } from "./route.js";
+
+const IDLE_SWEEP_MS = 20;
+
+export interface ListenerParts {
+  readonly config: ServerConfig;
+  readonly telemetry: Telemetry;
+  readonly schemas: SchemaChecker;
+  readonly gate: Gate;
+  /** Requests that come early wait for this, except probes. */
+  readonly started: Promise<void>;
+}
+
+export interface Listener {
+  readonly port: number;
+  /** Stops listening, and lets requests finish for up to `timeoutMs`. */
+  close(timeoutMs: number): Promise<void>;
+}
+
+/** Serves routes at one address. No route is reached but through the gate. */
+export async function openListener(
+  address: ServerConfig["public"],
+  routes: readonly Route[],
+  parts: ListenerParts,
+): Promise<Listener> {
+  const app = createApp(parts.config, parts.telemetry);
+  addBrowserPolicy(app, routes, parts.config);
+  addRoutes(app, routes, parts);
+  const silent = silentConnections(app.server);
+  const port = await listen(app, address);
+  return {
+    port,
+    async close(timeoutMs) {
+      for (const socket of silent()) socket.destroy();
+      // A connection whose request finishes now would otherwise be kept alive.
+      const sweep = setInterval(() => app.server.closeIdleConnections(), IDLE_SWEEP_MS);
+      const closed = app.close();
+      await within(timeoutMs, closed);
+      clearInterval(sweep);
+      app.server.closeAllConnections();
+      await closed;
+    },
+  };
+}
+
+/** Node does not count a connection that has yet to send anything as idle. Browsers keep such. */
+function silentConnections(server: Server): () => Socket[] {
+  const open = new Set<Socket>();
+  server.on("connection", (socket) => open.add(socket.once("close", () => open.delete(socket))));
+  return () => [...open].filter(({ bytesRead }) => bytesRead === 0);
+}
+
+function addBrowserPolicy(app: FastifyInstance, routes: readonly Route[], config: ServerConfig) {
+  const guard = originGuard(config);
+  const addHeaders = browserHeaders(config);
+  const probes = routes.filter(({ probe }) => probe).map(fullPath);
+  app.addHook("onRequest", (request, reply, done) => {
+    addHeaders(request, reply.header("x-request-id", request.id));
+    if (!probes.includes(request.url)) guard(request);
+    if (!answersPreflight(request, reply)) done();
+  });
+}
+
+function addRoutes(app: FastifyInstance, routes: readonly Route[], parts: ListenerParts): void {
+  const { gate, schemas } = parts;
+  let starting: Promise<void> | undefined = parts.started.then(() => {
+    starting = undefined;
+  });
+  app.decorateRequest("admission", undefined);
+  for (const route of routes) {
+    app.route({
+      method: route.method,
+      url: fullPath(route).replace(/\{(\w+)\}/g, ":$1"),
+      // This comes before the body is read. With a credential that is in use, it waits for nothing.
+      onRequest(request: Request, _reply, done) {
+        const admitted =
+          starting && !route.probe
+            ? starting.then(() => gate.admit(route, request))
+            : gate.admit(route, request);
+        if (admitted) admitted.then(() => done(), done);
+        else done();
+      },
+      handler(request: Request, reply: FastifyReply) {
+        const caller = request.admission?.caller;
+        if (caller) return route.handle({ caller, request, reply }, schemas);
+        throw new GestaltError("internal", "the request did not pass the gate");
+      },
+    });
+  }
+}
+
+async function listen(
+  app: FastifyInstance,
+  { host, port }: ServerConfig["public"],
+): Promise<number> {
+  try {
+    await app.listen({ host, port });
+  } catch (error) {
+    const code = error instanceof Error && "code" in error ? error.code : undefined;
+    const cause =
+      code === "EADDRINUSE"
+        ? `port ${port} is already in use; stop what holds it, or choose another with --port`
+        : `${code ?? error}; check server.public`;
+    throw new GestaltError("unavailable", `cannot listen on ${host}:${port}: ${cause}`);
+  }
+  const address = app.server.address();
+  return typeof address === "object" && address ? address.port : port;
+}

@@ -1,0 +1,164 @@
+import * as shapes from "../../../sdk/client/schemas/auth.js";
+import { flag, object, text } from "../../../sdk/client/schemas/fields.js";
+import type { ServerConfig } from "../../config/types.js";
+import type { Identity } from "../../identity/index.js";
+import { LOGIN_TTL_MS } from "../../identity/logins.js";
+import { toPermissions } from "../../identity/permits.js";
+import { newSecret } from "../../identity/secret.js";
+import { cookieOf, SESSION_COOKIE, setCookie } from "../cookies.js";
+import { API_PREFIX, type Exchange, json, type Route, route } from "../route.js";
+import { pathOnSite, siteOf } from "../site.js";
+
+const CALLBACK = "/auth/login/callback";
+const NO_LOGIN = { provider: "none", displayName: "No login", loginSupported: false };
+
+const isSecure = ({ baseUrl }: ServerConfig) => baseUrl?.startsWith("https:") === true;
+
+export function authRoutes(
+  config: ServerConfig,
+  identity: Identity,
+  features: shapes.AuthInfo["features"],
+): Route[] {
+  const { provider, users, logins } = identity;
+  // No browser goes there: it only has to be a URL that the provider would accept.
+  const probeUrl = (config.baseUrl ?? "http://localhost") + API_PREFIX + CALLBACK;
+  return [
+    route(
+      {
+        method: "GET",
+        path: "/auth/info",
+        id: "getAuthInfo",
+        access: "anyone",
+        summary: "Say how to log in",
+        replies: json(shapes.authInfo),
+      },
+      async (): Promise<shapes.AuthInfo> => ({
+        ...(provider
+          ? { provider: provider.name, ...(await provider.describe(probeUrl)) }
+          : NO_LOGIN),
+        features,
+      }),
+    ),
+    route(
+      {
+        method: "GET",
+        path: "/auth/me",
+        id: "getMe",
+        access: "subject-or-narrowed",
+        summary: "Say who you are",
+        replies: json(shapes.me),
+      },
+      async ({ caller: { subject, credential } }): Promise<shapes.Me> => ({
+        subjectId: subject.id,
+        subjectKind: subject.kind,
+        displayName: subject.displayName,
+        email: (await users.get(subject.id))?.email,
+        authSource: subject.authSource,
+        permissions: credential?.permits && toPermissions(credential.permits),
+        expiresAt: credential?.expiresAt ? new Date(credential.expiresAt).toISOString() : undefined,
+      }),
+    ),
+    ...loginRoutes(config, identity),
+    route(
+      {
+        method: "POST",
+        path: "/auth/logout",
+        id: "logOut",
+        access: "subject-or-narrowed",
+        summary: "Revoke the session or API token that is presented",
+        body: object({
+          everywhere: { ...flag, description: "Also ends all your other sessions." },
+        }),
+        replies: json(shapes.loggedOut),
+      },
+      async ({ caller, body, reply }): Promise<shapes.LoggedOut> => {
+        await logins.logOut(caller, body.everywhere ?? false);
+        setCookie(reply, { name: SESSION_COOKIE, value: "", ttlMs: 0, secure: isSecure(config) });
+        return { status: "ok" };
+      },
+    ),
+  ];
+}
+
+function loginRoutes(config: ServerConfig, { logins }: Identity): Route[] {
+  const site = siteOf(config);
+  const secure = isSecure(config);
+  // The prefix keeps a neighbouring host from planting the cookie, and needs https.
+  const browserCookie = secure ? "__Host-login_browser" : "login_browser";
+  const callbackUrl = ({ request }: Exchange) => site(request) + API_PREFIX + CALLBACK;
+
+  async function beginInBrowser(exchange: Exchange, wanted?: string): Promise<string> {
+    const { caller, request, reply } = exchange;
+    const next = pathOnSite(site(request), wanted);
+    // One value serves all of a browser's tabs, so that their logins do not undo each other.
+    const browser = cookieOf(request, browserCookie)?.match(/^[\w-]{43}$/)?.[0] ?? newSecret();
+    const url = await logins.begin(caller, callbackUrl(exchange), { browser, next });
+    setCookie(reply, { name: browserCookie, value: browser, ttlMs: LOGIN_TTL_MS, secure });
+    return url;
+  }
+
+  return [
+    route(
+      {
+        method: "GET",
+        path: "/auth/login",
+        id: "logIn",
+        access: "anyone",
+        summary: "Send a browser to log in",
+        query: object({
+          next: { ...text, maxLength: 2048, description: "The path to end at. / unless given." },
+        }),
+        status: 302,
+        replies: {},
+      },
+      async (input) => input.reply.redirect(await beginInBrowser(input, input.query.next), 302),
+    ),
+    route(
+      {
+        method: "POST",
+        path: "/auth/login",
+        id: "startLogin",
+        access: "anyone",
+        summary: "Get a URL to log in at",
+        body: shapes.newLogin,
+        replies: json(shapes.startedLogin),
+      },
+      async (input): Promise<shapes.StartedLogin> => {
+        const { state, callbackPort: port } = input.body;
+        if (port === undefined) return { url: await beginInBrowser(input) };
+        return { url: await logins.begin(input.caller, callbackUrl(input), { port, state }) };
+      },
+    ),
+    route(
+      {
+        method: "GET",
+        path: CALLBACK,
+        id: "completeLogin",
+        access: "anyone",
+        summary: "Finish a login: redirect a browser, or with cli=1 give a command its API token",
+        query: {
+          type: "object",
+          properties: { state: text, code: text, cli: text },
+          required: ["state"],
+          additionalProperties: text,
+        },
+        status: 201,
+        replies: json(shapes.createdToken),
+      },
+      async ({ caller, query, request, reply }) => {
+        if (query.cli === "1") return logins.exchange(caller, query.code ?? "", query.state);
+        const parameters = Object.entries(query).map(([name, value]) => [name, String(value)]);
+        const browser = cookieOf(request, browserCookie);
+        const done = await logins.complete(caller, Object.fromEntries(parameters), browser);
+        if ("port" in done)
+          return reply.redirect(
+            `http://127.0.0.1:${done.port}/?${new URLSearchParams(done.query)}`,
+            302,
+          );
+        const ttlMs = done.expiresAt - Date.now();
+        setCookie(reply, { name: SESSION_COOKIE, value: done.session, ttlMs, secure });
+        return reply.redirect(done.next, 302);
+      },
+    ),
+  ];
+}

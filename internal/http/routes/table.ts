@@ -1,0 +1,53 @@
+import { jsonObject } from "../../../sdk/client/schemas/fields.js";
+import type { Agents } from "../../agents/index.js";
+import type { Broker } from "../../broker/index.js";
+import type { ServerConfig } from "../../config/types.js";
+import type { Identity } from "../../identity/index.js";
+import type { PluginRegistry } from "../../plugins/index.js";
+import type { Telemetry } from "../../telemetry/index.js";
+import type { EventStreams } from "../event-stream.js";
+import { openApiDocument } from "../openapi.js";
+import { json, type Route, route } from "../route.js";
+import { agentRoutes } from "./agents.js";
+import { authRoutes } from "./auth.js";
+import { invokeRoutes } from "./invoke.js";
+import { managementRoutes } from "./management.js";
+import { pluginRoutes } from "./plugins.js";
+import { tokenRoutes } from "./tokens.js";
+
+/** What the routes call. */
+export interface Services {
+  readonly config: ServerConfig;
+  readonly telemetry: Telemetry;
+  readonly identity: Identity;
+  readonly plugins: PluginRegistry;
+  readonly broker: Broker;
+  readonly agents: Agents;
+  /** Why the daemon cannot serve, while it cannot. */
+  troubles(): string[];
+}
+
+/** Every route of the daemon. */
+export function routeTable(services: Services, streams: EventStreams): Route[] {
+  const { config, telemetry, identity, plugins, broker, agents, troubles } = services;
+  const routes: Route[] = [
+    ...authRoutes(config, identity, { agent: agents.providers.count > 0 }),
+    ...tokenRoutes(identity.tokens, plugins),
+    ...pluginRoutes(plugins),
+    ...invokeRoutes(broker),
+    ...agentRoutes(agents, streams),
+    ...managementRoutes(troubles, telemetry),
+    route(
+      {
+        method: "GET",
+        path: "/openapi.json",
+        id: "getOpenApi",
+        access: "subject-or-narrowed",
+        summary: "Describe this API",
+        replies: json(jsonObject),
+      },
+      ({ caller }) => openApiDocument(caller, routes, plugins.all()),
+    ),
+  ];
+  return routes;
+}

@@ -1,0 +1,86 @@
+import { messageOf } from "../../sdk/errors.js";
+import type { ServerConfig } from "../config/types.js";
+import type { HostedProvider } from "../host/index.js";
+import { SEALED, type Store } from "../store/index.js";
+import type { Telemetry } from "../telemetry/index.js";
+import { Activity } from "./activity.js";
+import { ApiTokens } from "./api-tokens.js";
+import { Authenticator } from "./authenticator.js";
+import { Credentials } from "./credentials.js";
+import type { Keys } from "./keys.js";
+import { Logins } from "./logins.js";
+import { Provider } from "./providers.js";
+import { localRateLimiter, type RateLimiters } from "./rate-limiter.js";
+import { Revision } from "./revision.js";
+import { Sealer } from "./sealer.js";
+import { Users } from "./users.js";
+
+const PRUNE_EVERY_MS = 10 * 60_000;
+
+export interface IdentityDependencies {
+  readonly config: ServerConfig;
+  /** The authentication providers. */
+  readonly hosted: readonly HostedProvider[];
+  readonly store: Store;
+  readonly keys: Keys;
+  readonly telemetry: Telemetry;
+}
+
+/** Who there is, and how they prove it. */
+export interface Identity {
+  /** The one that users log in with. Undefined on a daemon without login. */
+  readonly provider: Provider | undefined;
+  readonly authenticator: Authenticator;
+  readonly users: Users;
+  readonly tokens: ApiTokens;
+  readonly logins: Logins;
+  readonly limiters: RateLimiters;
+  /** Deletes expired sessions, tokens and logins, now and then, until `signal` aborts. */
+  keepPruning(signal: AbortSignal): void;
+}
+
+export function createIdentity(dependencies: IdentityDependencies): Identity {
+  const { config, hosted, store, keys, telemetry } = dependencies;
+  const { authentication, rateLimit } = config;
+  const providers = new Map(
+    hosted.map((one) => {
+      const { name } = one.provider.entry;
+      return [name, new Provider(one, name === authentication?.provider)];
+    }),
+  );
+  const provider = authentication && providers.get(authentication.provider);
+  const limiters = {
+    subject: localRateLimiter(rateLimit.subject),
+    login: localRateLimiter(rateLimit.login),
+    failedAuthentication: localRateLimiter(rateLimit.failedAuthentication),
+  };
+  const revision = new Revision(store);
+  const credentials = new Credentials(store, revision);
+  const users = new Users(store, revision, credentials);
+  const shared = { users, credentials, activity: new Activity(telemetry) };
+  const tokens = new ApiTokens({
+    ...shared,
+    provider: authentication?.provider ?? "none",
+    ttlMs: config.apiTokenTtlMs,
+  });
+  const sealer = new Sealer(keys, SEALED.loginState);
+  return {
+    ...{ provider, users, tokens, limiters },
+    authenticator: new Authenticator({
+      ...{ ...shared, providers, revision },
+      config: authentication,
+      failures: limiters.failedAuthentication,
+    }),
+    logins: new Logins({ ...shared, provider, store, tokens, sealer, limiters }),
+    keepPruning(signal) {
+      const prune = () =>
+        store.identity.prune(Date.now()).catch((error) => {
+          if (!signal.aborted)
+            telemetry.log.warn(`cannot delete expired credentials: ${messageOf(error)}`);
+        });
+      const timer = setInterval(prune, PRUNE_EVERY_MS).unref();
+      signal.addEventListener("abort", () => clearInterval(timer));
+      void prune();
+    },
+  };
+}

@@ -1,0 +1,121 @@
+import type { IndexedDB, ObjectStore } from "../../sdk/indexeddb/index.js";
+import { SEALED } from "./sealed-fields.js";
+
+/** A person or a service account. Times here are milliseconds since 1970. */
+export interface UserRecord {
+  /** The subject: `user:<id>` or `service_account:<id>`. */
+  readonly id: string;
+  /** Only a verified address, or one that an administrator gave. No two users share one. */
+  readonly email?: string | undefined;
+  readonly displayName?: string | undefined;
+  readonly groups: readonly string[];
+  readonly disabled: boolean;
+  readonly createdAt: number;
+  /** Counts writes, so that a login cannot undo a change that it did not see. */
+  readonly version: number;
+}
+
+/** Ties an account at an authentication provider to a user. */
+export interface AccountRecord {
+  /** A digest of the provider's name and its subject. */
+  readonly id: string;
+  readonly provider: string;
+  readonly userId: string;
+}
+
+export interface CredentialRecord {
+  /** Sorts by time of creation. */
+  readonly id: string;
+  readonly kind: "session" | "api_token";
+  /** Of the secret, which is not stored. */
+  readonly digest: string;
+  readonly subjectId: string;
+  /** A token's name, or the provider that a session came from. */
+  readonly name: string;
+  readonly permits?: readonly { plugin: string; operation?: string | undefined }[] | undefined;
+  /** The narrowed tokens that this one descends from, eldest first. It ends with any of them. */
+  readonly ancestors: readonly string[];
+  readonly createdAt: number;
+  readonly expiresAt: number;
+}
+
+/** A login that waits for the browser to come back from the provider. */
+export interface LoginRecord {
+  /** A digest of the `state` parameter. */
+  readonly id: string;
+  readonly providerState: string;
+  readonly callbackUrl: string;
+  readonly ending:
+    | { readonly browser: string; readonly next: string }
+    | { readonly port: number; readonly state: string };
+  readonly expiresAt: number;
+}
+
+/** A finished login that waits for the command line to collect its token. */
+export interface LoginCodeRecord {
+  /** A digest of the code and the command's state. */
+  readonly id: string;
+  readonly userId: string;
+  readonly expiresAt: number;
+}
+
+const BY_EXPIRY = { name: "by_expiry", keyPath: ["expiresAt"] };
+
+export class IdentityRecords {
+  readonly users: ObjectStore<UserRecord>;
+  readonly accounts: ObjectStore<AccountRecord>;
+  readonly credentials: ObjectStore<CredentialRecord>;
+  readonly logins: ObjectStore<LoginRecord>;
+  readonly loginCodes: ObjectStore<LoginCodeRecord>;
+  /** One record, which changes with every write that a cached credential must not miss. */
+  readonly revision: ObjectStore<{ readonly id: string; readonly value: string }>;
+  /** The id of each encryption key that stored secrets may be sealed with. */
+  readonly keys: ObjectStore<{ readonly id: string }>;
+  readonly #db: IndexedDB;
+
+  constructor(db: IndexedDB) {
+    this.#db = db;
+    this.users = db.objectStore("users");
+    this.accounts = db.objectStore("accounts");
+    this.credentials = db.objectStore("credentials");
+    this.logins = db.objectStore(SEALED.loginState.store);
+    this.loginCodes = db.objectStore("login_codes");
+    this.revision = db.objectStore("identity_revision");
+    this.keys = db.objectStore("encryption_keys");
+  }
+
+  async prepare(): Promise<void> {
+    const indexes = {
+      [this.users.name]: [{ name: "by_email", keyPath: ["email"], unique: true }],
+      [this.accounts.name]: [{ name: "by_user", keyPath: ["userId", "provider"], unique: true }],
+      [this.credentials.name]: [
+        { name: "by_digest", keyPath: ["digest"], unique: true },
+        { name: "by_subject", keyPath: ["subjectId", "kind", "id"] },
+        BY_EXPIRY,
+      ],
+      [this.logins.name]: [BY_EXPIRY],
+      [this.loginCodes.name]: [BY_EXPIRY],
+      [this.revision.name]: [],
+      [this.keys.name]: [],
+    };
+    await Promise.all(
+      Object.entries(indexes).map(([name, indexes]) =>
+        this.#db.createObjectStore(name, { indexes }),
+      ),
+    );
+  }
+
+  /** Deletes what expired before `time`, a page at a time. */
+  async prune(time: number): Promise<void> {
+    const query = { index: BY_EXPIRY.name, range: { upper: time }, limit: 1000 };
+    for (const store of [this.credentials, this.logins, this.loginCodes]) {
+      for (;;) {
+        const { records } = await store.page(query);
+        if (records.length === 0) break;
+        await this.#db.batch({
+          writes: records.map(({ id }) => ({ store: store.name, delete: id })),
+        });
+      }
+    }
+  }
+}

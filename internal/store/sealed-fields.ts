@@ -1,0 +1,10 @@
+/** A field that is stored encrypted. Both names go into its key, so neither may change. */
+export interface SealedField {
+  readonly store: string;
+  readonly field: string;
+}
+
+/** Every such field. `gestaltd keys rotate` re-encrypts exactly these. */
+export const SEALED = {
+  loginState: { store: "logins", field: "providerState" },
+} as const satisfies Record<string, SealedField>;
