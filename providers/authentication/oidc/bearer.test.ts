@@ -92,13 +92,14 @@ test("assumeEmailVerified fills in a missing claim, and overrides none", async (
   await expect(validate(await signed({ email_verified: false }))).rejects.toThrow("not verified");
 });
 
-test.each<[string, JWTPayload, string[]]>([
+test.each<[string, JWTPayload, string[] | undefined]>([
   ["groups", { groups: "one" }, ["one"]],
   ["groups", { groups: ["a", 1, "", "a", ["b"]] }, ["a"]],
-  ["groups", { groups: undefined }, []],
+  ["groups", { groups: [] }, []],
+  ["groups", { groups: undefined }, undefined],
   ["realm.roles", { realm: { roles: ["a"] } }, ["a"]],
   ["https://example.com/groups", { "https://example.com/groups": ["a"] }, ["a"]],
-  ["constructor.name", {}, []],
+  ["constructor.name", {}, undefined],
 ])("the groupsClaim %s of %j is %j", async (groupsClaim, changes, groups) => {
   const { validate } = await start({ groupsClaim });
   expect((await validate(await signed(changes))).claims.groups).toBe(JSON.stringify(groups));

@@ -45,8 +45,14 @@ export function admit(
     emailVerified: true,
     displayName: textOf(claims.name) ?? textOf(claims.preferred_username),
     avatarUrl: textOf(claims.picture),
-    groups: [...new Set([groupsClaim(claims, config)].flat().flatMap((g) => textOf(g) ?? []))],
+    groups: namesIn(groupsClaim(claims, config)),
   };
+}
+
+/** Access tokens often leave the claim out, which must not take a user's groups away. */
+function namesIn(claim: unknown): string[] | undefined {
+  if (claim === undefined) return undefined;
+  return [...new Set([claim].flat().flatMap((name) => textOf(name) ?? []))];
 }
 
 /** A claim's own name may hold dots, as a URL does, so it is tried before the path. */

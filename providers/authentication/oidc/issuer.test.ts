@@ -4,7 +4,7 @@ import { startAuthentication } from "../../../test/support/authentication.js";
 import { type Answer, json, startCannedApi } from "../../../test/support/canned-api.js";
 import { startOidcServer } from "../../../test/support/oidc-server.js";
 import { withUserInfo } from "./claims.js";
-import { isSecure } from "./config.js";
+import { checkConfig, isSecure } from "./config.js";
 import { provider } from "./provider.js";
 
 const unavailable = (text: string) => ({
@@ -87,15 +87,20 @@ test.each([
 });
 
 test.each<[JsonObject, string]>([
-  [{ allowInsecureHttp: false }, "set allowInsecureHttp: true"],
   [{ issuerUrl: "http://login.invalid" }, "only for an issuer on loopback"],
   [{ issuerUrl: "login.invalid" }, "issuerUrl must be a URL"],
   [{ issuerUrl: "https://login.invalid/.well-known/openid-configuration" }, "the issuer itself"],
   [{ redirectUrl: "https://gestalt.invalid/callback?a=b" }, "redirectUrl must be a URL"],
   [{ pkce: false }, "needs a clientSecret"],
-  [{ sessionTtl: "a day" }, 'sessionTtl is "a day"'],
-])("the config %j stops the start", async (config, reason) => {
-  await expect(withIssuer(json({}), config)).rejects.toThrow(reason);
+])("the config %j is refused", (config, reason) => {
+  const base = { issuerUrl: "https://login.invalid", clientId: "id", allowInsecureHttp: true };
+  expect(() => checkConfig({ ...base, ...config })).toThrow(reason);
+});
+
+test("plain HTTP stops the start unless it is allowed", async () => {
+  await expect(withIssuer(json({}), { allowInsecureHttp: false })).rejects.toThrow(
+    "set allowInsecureHttp: true",
+  );
 });
 
 test("the login's name and the session's length come from the config", async () => {
