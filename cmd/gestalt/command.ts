@@ -1,4 +1,4 @@
-import { type Command, InvalidArgumentError } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 import type { Context } from "./context.js";
 
 /** Makes a commander action of a body that is imported only when its command runs. */
@@ -35,3 +35,7 @@ export function wholeNumber(min: number, max = Number.MAX_SAFE_INTEGER) {
     throw new InvalidArgumentError(`It must be a whole number, ${range}.`);
   };
 }
+
+export const limit = () =>
+  new Option("--limit <count>", "at most this many (default: 100)").argParser(wholeNumber(1, 1000));
+export const cursor = () => new Option("--cursor <cursor>", "continue an earlier listing");

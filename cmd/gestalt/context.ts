@@ -1,14 +1,17 @@
 import { homedir } from "node:os";
-import { type Client, createClient, GestaltError } from "gestaltd/client";
-import { findServerUrl } from "./server-url.js";
+import type { Client } from "gestaltd/client";
+import { type Connection, connect } from "./connection.js";
+import type { UrlSources } from "./server-url.js";
 import { safeJson } from "./terminal/sanitize.js";
 import { createTerminal, type Terminal } from "./terminal/terminal.js";
-import { UsageError } from "./usage-error.js";
 
 export type GlobalFlags = { url?: string; format: "table" | "json" };
 
 /** What every command's body is given. */
 export interface Context {
+  readonly sources: UrlSources;
+  /** Found at first use, so that a broken setting does not stop the command that mends it. */
+  readonly connection: Connection;
   readonly client: Client;
   readonly terminal: Terminal;
   /** For the chat, which takes over the terminal and its signals. */
@@ -25,8 +28,18 @@ export interface Context {
 export function createContext(flags: GlobalFlags, host: NodeJS.Process): Context {
   const terminal = createTerminal(host);
   const urlWords = flags.url === undefined ? [] : ["--url", flags.url];
+  let connection: Connection | undefined;
   return {
-    client: connect(flags, host),
+    get sources() {
+      return { flag: flags.url, env: host.env, cwd: host.cwd(), home: homedir() };
+    },
+    get connection() {
+      connection ??= connect(this.sources);
+      return connection;
+    },
+    get client() {
+      return this.connection.client;
+    },
     terminal,
     host,
     format: flags.format,
@@ -45,22 +58,6 @@ export function createContext(flags: GlobalFlags, host: NodeJS.Process): Context
       return work.finally(() => host.off("SIGINT", interrupt));
     },
   };
-}
-
-function connect(flags: GlobalFlags, host: NodeJS.Process): Client {
-  const { env } = host;
-  const { url, source } = findServerUrl({ flag: flags.url, env, cwd: host.cwd(), home: homedir() });
-  // The URL is tried alone first, so that an error can name the setting at fault.
-  blame(source, () => createClient({ url }));
-  return blame("GESTALT_API_KEY", () => createClient({ url, apiKey: env.GESTALT_API_KEY?.trim() }));
-}
-
-function blame(setting: string, create: () => Client): Client {
-  try {
-    return create();
-  } catch (error) {
-    throw error instanceof GestaltError ? new UsageError(`${setting}: ${error.message}`) : error;
-  }
 }
 
 function shellWord(word: string): string {

@@ -20,7 +20,7 @@ export async function readInputFile<Fields extends object>(
   throw new UsageError(`${name} must hold a JSON object`);
 }
 
-async function readText(source: AsyncIterable<Buffer>): Promise<string> {
+export async function readText(source: AsyncIterable<Buffer>): Promise<string> {
   const chunks: Buffer[] = [];
   let size = 0;
   for await (const chunk of source) {

@@ -13,6 +13,7 @@ process.stderr.on("error", () => {});
 try {
   await createProgram(process).parseAsync();
 } catch (error) {
-  if (error instanceof CommanderError) process.exitCode = error.exitCode === 0 ? 0 : 2;
-  else process.exitCode = (await import("./failure.js")).reportFailure(error, process);
+  // A command's body reports its own failure.
+  if (!(error instanceof CommanderError)) throw error;
+  process.exitCode = error.exitCode === 0 ? 0 : 2;
 }

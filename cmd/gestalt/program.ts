@@ -1,7 +1,10 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError, Option } from "commander";
 import { addAgentCommands } from "./agent/commands.js";
+import { addAuthCommands, addTokenCommands } from "./auth/commands.js";
 import { examples, type Run } from "./command.js";
+import { addCompletionCommands } from "./completion/commands.js";
+import { addConfigCommands } from "./config/commands.js";
 import type { GlobalFlags } from "./context.js";
 import { addPluginCommands } from "./plugin/commands.js";
 
@@ -46,9 +49,19 @@ export function createProgram(host: NodeJS.Process): Command {
     (load) =>
     async (...args) => {
       const [{ createContext }, body] = await Promise.all([import("./context.js"), load()]);
-      await body(createContext(program.opts<GlobalFlags>(), host), ...args);
+      const context = createContext(program.opts<GlobalFlags>(), host);
+      try {
+        await body(context, ...args);
+      } catch (error) {
+        const { reportFailure } = await import("./failure.js");
+        host.exitCode = reportFailure(error, context);
+      }
     };
   addPluginCommands(program, run);
   addAgentCommands(program, run);
+  addAuthCommands(program, run);
+  addTokenCommands(program, run);
+  addConfigCommands(program, run);
+  addCompletionCommands(program, host.stdout);
   return program;
 }

@@ -1,5 +1,6 @@
-import { readFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { projectFiles, readSettings, userFile } from "./config/file.js";
+
+export const DEFAULT_URL = "http://localhost:8080";
 
 export interface UrlSources {
   flag: string | undefined;
@@ -8,36 +9,20 @@ export interface UrlSources {
   home: string;
 }
 
-/** The daemon's URL, and where it was found, for error messages. */
-export function findServerUrl({ flag, env, cwd, home }: UrlSources) {
+export interface ServerUrl {
+  readonly url: string;
+  /** Where it was found, for messages. */
+  readonly source: string;
+  /** From a project's file, which somebody else may have written. */
+  readonly fromProject?: boolean;
+}
+
+export function findServerUrl({ flag, env, cwd, home }: UrlSources): ServerUrl {
   if (flag !== undefined) return { url: flag, source: "--url" };
   if (env.GESTALT_URL) return { url: env.GESTALT_URL, source: "GESTALT_URL" };
-  for (const file of [...projectFiles(cwd), join(home, ".config", "gestalt", "config.json")]) {
-    const url = urlIn(file);
-    if (url !== undefined) return { url, source: file };
+  for (const file of [...projectFiles(cwd), userFile(home)]) {
+    const { url } = readSettings(file);
+    if (url !== undefined) return { url, source: file, fromProject: file !== userFile(home) };
   }
-  return { url: "http://localhost:8080", source: "the default" };
-}
-
-function* projectFiles(directory: string): Generator<string> {
-  yield join(directory, ".gestalt", "config.json");
-  if (dirname(directory) !== directory) yield* projectFiles(dirname(directory));
-}
-
-/** A broken file is an error: passing over it would send the command to another server. */
-function urlIn(file: string): string | undefined {
-  let config: unknown;
-  try {
-    config = JSON.parse(readFileSync(file, "utf8"));
-  } catch (error) {
-    if (error instanceof SyntaxError) throw new Error(`${file} is not valid JSON`);
-    const code = error instanceof Error && "code" in error ? error.code : undefined;
-    if (code === "ENOENT" || code === "ENOTDIR") return undefined;
-    throw new Error(`cannot read ${file}: ${code}`);
-  }
-  if (typeof config === "object" && config !== null && !Array.isArray(config)) {
-    if (!("url" in config)) return undefined;
-    if (typeof config.url === "string") return config.url;
-  }
-  throw new Error(`${file} must look like {"url": "http://localhost:8080"}`);
+  return { url: DEFAULT_URL, source: "the default" };
 }

@@ -15,10 +15,13 @@ import { isJsonObject, parseJson } from "../json.js";
 export class ApiError extends GestaltError {
   /** The HTTP status. */
   readonly status: number;
+  /** How long the server asked the caller to wait, if it sent `Retry-After`. */
+  readonly retryAfterMs: number | undefined;
 
-  constructor(status: number, code: ErrorCode, message: string) {
+  constructor(status: number, code: ErrorCode, message: string, retryAfterMs?: number) {
     super(code, message);
     this.status = status;
+    this.retryAfterMs = retryAfterMs;
   }
 }
 
@@ -44,7 +47,7 @@ export function problemOf({ status, headers }: Response, text: string): ApiError
   const body = parseJson(text);
   if (!isJsonObject(body) || !String(body.type).startsWith("urn:gestalt:error:")) return undefined;
   const code = isErrorCode(body.code) ? body.code : codeOfStatus(status);
-  return new ApiError(status, code, String(body.detail ?? body.title));
+  return new ApiError(status, code, String(body.detail ?? body.title), retryAfterOf(headers));
 }
 
 /** The error that a reply outside 2xx stands for. */
@@ -58,5 +61,12 @@ export function errorOf(response: Response, text: string): ApiError {
     isJsonObject(body) && typeof body.error === "string"
       ? body.error
       : `the server answered HTTP ${status}${location ? `, pointing to ${location}` : ""}`;
-  return new ApiError(status, codeOfStatus(status), message);
+  return new ApiError(status, codeOfStatus(status), message, retryAfterOf(headers));
+}
+
+/** The header holds seconds, or a date. */
+function retryAfterOf(headers: Headers): number | undefined {
+  const value = headers.get("retry-after") ?? "";
+  const ms = /^\d+$/.test(value) ? Number(value) * 1000 : Date.parse(value) - Date.now();
+  return Number.isFinite(ms) ? Math.max(ms, 0) : undefined;
 }

@@ -1,4 +1,5 @@
 import { type AgentApi, agentApi } from "./agent.js";
+import { type AuthApi, authApi, type TokensApi, tokensApi } from "./auth.js";
 import { type PluginsApi, pluginsApi } from "./plugins.js";
 import { type ClientOptions, createTransport } from "./transport.js";
 
@@ -10,6 +11,10 @@ import { type ClientOptions, createTransport } from "./transport.js";
  * const names = async (client: Client) => (await client.plugins.list()).items.map((p) => p.name);
  */
 export interface Client {
+  /** The daemon's URL in normal form, by which two clients can be told to reach the same one. */
+  readonly url: string;
+  readonly auth: AuthApi;
+  readonly tokens: TokensApi;
   readonly plugins: PluginsApi;
   readonly agent: AgentApi;
 }
@@ -27,5 +32,11 @@ export interface Client {
  */
 export function createClient(options: ClientOptions): Client {
   const transport = createTransport(options);
-  return { plugins: pluginsApi(transport), agent: agentApi(transport) };
+  return {
+    url: transport.server,
+    auth: authApi(transport),
+    tokens: tokensApi(transport),
+    plugins: pluginsApi(transport),
+    agent: agentApi(transport),
+  };
 }

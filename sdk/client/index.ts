@@ -1,5 +1,6 @@
 export { type ErrorCode, GestaltError } from "../errors.js";
 export type { JsonObject, JsonValue } from "../json.js";
+export { isLoopback } from "../loopback.js";
 export type { Resolution } from "./agent.js";
 export { ApiError } from "./api-error.js";
 export { type Client, createClient } from "./client.js";
@@ -14,6 +15,7 @@ export type {
   Turn,
   TurnEvent,
 } from "./schemas/agents.js";
+export type { ApiToken, AuthInfo, CreatedToken, Me, NewToken, Permission } from "./schemas/auth.js";
 export type { Message, MessagePart, ToolRef } from "./schemas/messages.js";
 export type { Operation, Plugin } from "./schemas/plugins.js";
 export type { CallOptions, ClientOptions, Page } from "./transport.js";

@@ -45,7 +45,7 @@ export interface Page<Item> {
 }
 
 export interface ApiRequest {
-  method: "GET" | "POST" | "PATCH";
+  method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   /** Under `/api/v1`, and already encoded. */
   path: string;
   query?: Record<string, string | number | undefined>;

@@ -123,3 +123,9 @@ it("closes the connection when the reader leaves", async () => {
   for await (const _ of createClient({ url }).agent.turns.stream("t")) break;
   await expect.poll(() => closed).toBe(true);
 });
+
+it("gives up at once when told to wait longer than its patience", async () => {
+  const { url, requests } = await serve(json({}, 429, { "retry-after": "3600" }));
+  await expect(seqsFrom(url)).rejects.toMatchObject({ status: 429, retryAfterMs: 3_600_000 });
+  expect(requests).toHaveLength(1);
+});

@@ -87,11 +87,12 @@ export async function* streamTurn(
       if (!(error instanceof GestaltError && isTransient(error))) throw error;
       outage ??= { since: Date.now(), attempts: 0 };
       const patience = options.reconnectTimeoutMs ?? RECONNECT_TIMEOUT_MS;
-      if (Date.now() - outage.since >= patience) throw error;
+      const asked = (error instanceof ApiError && error.retryAfterMs) || 0;
+      if (Date.now() + asked - outage.since >= patience) throw error;
       const delay = Math.min(FIRST_DELAY_MS * 2 ** outage.attempts++, MAX_DELAY_MS);
       options.onReconnect?.(error, outage.attempts);
       // Jitter keeps the readers of a restarted daemon from returning all at once.
-      await pause(delay * (0.5 + Math.random() / 2), signal);
+      await pause(asked + delay * (0.5 + Math.random() / 2), signal);
     }
   }
 }

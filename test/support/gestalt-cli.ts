@@ -11,13 +11,17 @@ const BIN = fileURLToPath(new URL("../../cmd/gestalt/bin.js", import.meta.url));
 interface CliOptions {
   env?: Record<string, string>;
   stdin?: string;
+  /** A home that outlasts the command. */
+  home?: string;
+  /** The home, unless given. */
+  cwd?: string;
 }
 
-/** Starts the built CLI against `url`, in an empty home. `output` grows as the process writes. */
-export function spawnCli(url: string, args: string[], { env, stdin }: CliOptions = {}) {
-  const home = mkdtempSync(join(tmpdir(), "gestalt-cli-"));
+/** Starts the built CLI against `url`, by default in an empty home. `output` grows as the process writes. */
+export function spawnCli(url: string, args: string[], options: CliOptions = {}) {
+  const { env, stdin, home = mkdtempSync(join(tmpdir(), "gestalt-cli-")), cwd = home } = options;
   const child = spawn(process.execPath, [BIN, ...args], {
-    cwd: home,
+    cwd,
     env: { HOME: home, GESTALT_URL: url, ...env },
   });
   child.stdin.end(stdin);
@@ -31,7 +35,7 @@ export function spawnCli(url: string, args: string[], { env, stdin }: CliOptions
   onTestFinished(async () => {
     child.kill("SIGKILL");
     await done;
-    rmSync(home, { recursive: true });
+    if (!options.home) rmSync(home, { recursive: true });
   });
   return { child, output, done };
 }

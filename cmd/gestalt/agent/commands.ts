@@ -1,13 +1,18 @@
 import { type Command, type Help, Option } from "commander";
-import { examples, type Run, repeatable, subcommand, wholeNumber } from "../command.js";
+import {
+  cursor,
+  examples,
+  limit,
+  type Run,
+  repeatable,
+  subcommand,
+  wholeNumber,
+} from "../command.js";
 
 const STATES = ["active", "archived"];
 const STATUSES = ["pending", "running", "waiting_for_input", "succeeded", "failed", "canceled"];
 const TOOL_HELP = "a tool to add to the read-only ones (repeatable)";
 
-const limit = () =>
-  new Option("--limit <count>", "at most this many (default: 100)").argParser(wholeNumber(1, 1000));
-const cursor = () => new Option("--cursor <cursor>", "continue an earlier listing");
 const after = () =>
   new Option("--after <seq>", "only events after this one").argParser(wholeNumber(0));
 

@@ -48,7 +48,7 @@ export async function chatByLines(
 
   function report(error: unknown) {
     if (!isPerson) throw error;
-    err.line(`error: ${explain(error)}`, "red");
+    err.line(`error: ${explain(error, context)}`, "red");
   }
 
   try {
