@@ -47,11 +47,7 @@ export class GrpcChannel implements Channel {
     });
   }
 
-  unary(
-    method: Pick<Method, "path">,
-    request: Uint8Array,
-    options: CallOptions,
-  ): Promise<Uint8Array> {
+  unary(method: Method, request: Uint8Array, options: CallOptions): Promise<Uint8Array> {
     return new Promise((resolve, reject) => {
       this.#admit(options);
       const call = this.#client.makeUnaryRequest(

@@ -11,7 +11,9 @@ import type { CollectorConfig } from "../../config/types.js";
 import { VERSION } from "../../config/version.js";
 import { hrTime } from "../metrics.js";
 import type { EndedSpan } from "../tracer.js";
-import { openTransport, type Signal, type Transport } from "./transport.js";
+import { overGrpc } from "./grpc.js";
+import { overHttp } from "./http.js";
+import type { Signal, Transport } from "./transport.js";
 
 const SCOPE = { name: "gestaltd", version: VERSION };
 const KINDS = { server: SpanKind.SERVER, client: SpanKind.CLIENT, internal: SpanKind.INTERNAL };
@@ -23,7 +25,7 @@ export class OtlpClient {
   readonly #resource: Resource;
 
   constructor(config: CollectorConfig, resource: Readonly<Record<string, string>>) {
-    this.#transport = openTransport(config);
+    this.#transport = config.protocol === "grpc" ? overGrpc(config) : overHttp(config);
     this.#resource = resourceFromAttributes(resource);
   }
 
