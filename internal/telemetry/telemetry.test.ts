@@ -67,6 +67,21 @@ describe.each(PROTOCOLS)("closing, over %s,", (protocol) => {
   });
 });
 
+test.each([
+  ["http", { protocol: "http" }, 'set "insecure: true"'],
+  ["http", { protocol: "grpc" }, 'set "insecure: true"'],
+  ["http", { protocol: "grpc", insecure: true }, '"protocol'],
+  ["grpc", { protocol: "http", insecure: true }, 'set "protocol: grpc"'],
+])("a plain %s port with %j gets the advice %s", async (served, settings, advice) => {
+  const receiver = await new OtlpReceiver(served).start();
+  onTestFinished(() => receiver.close());
+  const config = { ...settings, format: "json", endpoint: new URL(receiver.url).host };
+  const { telemetry, printed } = await open({ telemetry: receiver.entries(config) });
+  telemetry.log.info("hello");
+  await telemetry.close();
+  expect(printed.at(-1).msg).toContain(advice);
+});
+
 test("log lines and audit records get the ids of the open span that they run under", async () => {
   const { telemetry, receiver } = await exporting("http");
   const { tracer, log, audit } = telemetry;

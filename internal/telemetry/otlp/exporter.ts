@@ -15,7 +15,7 @@ export class Exporter {
   readonly #config: CollectorConfig;
   readonly #resource: Readonly<Record<string, string>>;
   readonly #log: Log;
-  readonly #queues: { readonly isEmpty: boolean; close(timeoutMs: number): Promise<void> }[] = [];
+  readonly #queues: Pick<ExportQueue<never>, "isEmpty" | "isStalled" | "close">[] = [];
   #stopMetrics: (() => Promise<void>) | undefined;
   #loading: Promise<OtlpClient> | undefined;
 
@@ -66,7 +66,8 @@ export class Exporter {
     const needed = this.#loading || this.#queues.some((queue) => !queue.isEmpty);
     // Loading is no part of the collector's time. If it fails, the queues say so.
     const client = needed ? await this.#client.catch(() => undefined) : undefined;
-    await Promise.all(this.#queues.map((queue) => queue.close(CLOSE_TIMEOUT_MS)));
+    const timeoutMs = this.#queues.some((queue) => queue.isStalled) ? 0 : CLOSE_TIMEOUT_MS;
+    await Promise.all(this.#queues.map((queue) => queue.close(timeoutMs)));
     client?.close();
   }
 

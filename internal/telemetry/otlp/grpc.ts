@@ -8,6 +8,7 @@ import { TryLaterError } from "./queue.js";
 import {
   exchange,
   httpError,
+  noAnswer,
   readBody,
   type Signal,
   TIMEOUT_SECONDS,
@@ -70,7 +71,7 @@ export function overGrpc(config: CollectorConfig): Transport {
     stream.end(Buffer.concat([prefix, request]));
     // A connection that has gone silent may never speak again.
     const hangUp = () => {
-      session.destroy(timeout.reason);
+      session.destroy(noAnswer());
       socket.destroy();
     };
     timeout.addEventListener("abort", hangUp);
@@ -103,7 +104,7 @@ function errorOf(fields: IncomingHttpHeaders): Error {
   const { ":status": http = 200, "grpc-status": status, "grpc-message": details = "" } = fields;
   if (status === undefined) {
     if (Number(http) !== 200) return httpError(Number(http), fields["retry-after"]);
-    return new TryLaterError("the connection ended without a gRPC status");
+    return new TryLaterError('it hung up without a gRPC status; check "protocol" and "insecure"');
   }
   const error = errorFromGrpc(Number(status), "");
   // Whole or not at all, since a secret that was cut in two could not be masked.

@@ -58,7 +58,7 @@ test("a collector that asks for a pause gets it", async () => {
   expect(send).toHaveBeenCalledTimes(2);
 });
 
-test("closing does not wait for a collector that is known to hang", async () => {
+test("a batch that got no answer is kept, and given up on closing", async () => {
   const send = vi
     .fn()
     .mockRejectedValueOnce(new GestaltError("deadline_exceeded", "no answer"))
@@ -66,7 +66,8 @@ test("closing does not wait for a collector that is known to hang", async () => 
   const { queue, spilled } = queueOf(send);
   queue.add(1);
   await vi.advanceTimersByTimeAsync(5000);
-  await queue.close(2000);
+  expect([queue.isStalled, spilled]).toEqual([true, []]);
+  await Promise.all([queue.close(2000), vi.advanceTimersByTimeAsync(2000)]);
   queue.add(2);
   expect(spilled).toEqual([1, 2]);
 });

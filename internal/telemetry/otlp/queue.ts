@@ -60,6 +60,11 @@ export class ExportQueue<Item> {
     return this.#items.length === 0;
   }
 
+  /** The latest request got no answer at all. */
+  get isStalled(): boolean {
+    return hasCode(this.#failure, "deadline_exceeded");
+  }
+
   add(item: Item): void {
     const size = this.#options.sizeOf(item);
     if (this.#closed || this.#bytes + size > MAX_QUEUED_BYTES) {
@@ -71,11 +76,10 @@ export class ExportQueue<Item> {
     this.#running ??= this.#run();
   }
 
-  /** Gives each batch one last try. A collector that is known to hang is not waited for. */
+  /** Gives each batch one last try. What is left after `timeoutMs` is given up. */
   async close(timeoutMs: number): Promise<void> {
     this.#closing.abort();
-    if (this.#running && !hasCode(this.#failure, "deadline_exceeded"))
-      await within(timeoutMs, this.#running);
+    if (this.#running) await within(timeoutMs, this.#running);
     this.#closed = true;
     if (!this.isEmpty)
       this.#trouble = this.#failure
@@ -124,7 +128,7 @@ export class ExportQueue<Item> {
     }
     if (this.#closed) return true;
     this.#failure = failure;
-    const again = failure instanceof TryLaterError || hasCode(failure, "deadline_exceeded");
+    const again = failure instanceof TryLaterError || this.isStalled;
     if (!again) {
       this.#items.splice(0, batch.length);
       this.#bytes -= bytes;

@@ -16,6 +16,12 @@ export const USER_AGENT = `gestaltd/${VERSION}`;
 const MAX_RESPONSE_BYTES = 64 * 1024;
 /** The statuses that the OTLP specification lets a client repeat. */
 const TRY_LATER = [429, 502, 503, 504];
+/** What Node says when the config does not fit the port, and what an operator needs to hear. */
+const MISMATCHES = [
+  [/wrong version number|packet length too long/, 'it does not speak TLS; set "insecure: true"'],
+  [/^Protocol error/, 'it does not speak gRPC; check the port, or set "protocol: http"'],
+  [/^Parse Error/, 'it does not speak HTTP/1.1; check the port, or set "protocol: grpc"'],
+] as const;
 
 /** Gives one request and its response a deadline. Whatever breaks it off is worth another try. */
 export async function exchange<T>(work: (timeout: AbortSignal) => Promise<T>): Promise<T> {
@@ -23,11 +29,14 @@ export async function exchange<T>(work: (timeout: AbortSignal) => Promise<T>): P
   try {
     return await work(timeout);
   } catch (error) {
-    if (!timeout.aborted) throw new TryLaterError(causeOf(error));
-    const message = `the collector did not answer in ${TIMEOUT_SECONDS}s`;
-    throw new GestaltError("deadline_exceeded", message);
+    if (timeout.aborted) throw noAnswer();
+    const cause = causeOf(error);
+    throw new TryLaterError(MISMATCHES.find(([sign]) => sign.test(cause))?.[1] ?? cause);
   }
 }
+
+export const noAnswer = () =>
+  new GestaltError("deadline_exceeded", `the collector did not answer in ${TIMEOUT_SECONDS}s`);
 
 /** Node wraps a connection's error, and has one for each address of a name. */
 function causeOf(error: unknown): string {
