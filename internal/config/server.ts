@@ -1,7 +1,7 @@
 import { isIP } from "node:net";
+import { parseDuration } from "../../sdk/duration.js";
 import { isLoopback } from "./addresses.js";
 import { readAuthentication } from "./authentication.js";
-import { parseDuration } from "./duration.js";
 import type { Field } from "./field.js";
 import { checkReference } from "./references.js";
 import type { RawConfig } from "./schema/index.js";

@@ -10,7 +10,7 @@ const MAX_IDEMPOTENCY_KEY = 256;
 export function callerOf(request: Request, { subject, credential, groups }: Principal): Caller {
   const { id, headers, raw } = request;
   const remoteAddr = raw.socket.remoteAddress;
-  const caller = {
+  return {
     requestId: id,
     source: "http",
     depth: 0,
@@ -22,7 +22,6 @@ export function callerOf(request: Request, { subject, credential, groups }: Prin
     remoteAddr,
     userAgent: headers["user-agent"]?.slice(0, MAX_USER_AGENT),
   };
-  return caller;
 }
 
 /** Fastify has chosen the hop before the trusted proxies. Some of them write its port too. */

@@ -13,8 +13,8 @@ export function sendProblem(
   integration?: string,
 ): FastifyReply {
   const problem = problemOf(error, integration);
-  if (problem.status === 503) reply.header("retry-after", "1");
-  if (error instanceof RateLimitError) reply.header("retry-after", String(error.retryAfterSeconds));
+  if (problem.status === 429 || problem.status === 503)
+    reply.header("retry-after", error instanceof RateLimitError ? error.retryAfterSeconds : 1);
   if (problem.status === 401) reply.header("www-authenticate", "Bearer");
   return reply.code(problem.status).type(PROBLEM_TYPE).send(JSON.stringify(problem));
 }

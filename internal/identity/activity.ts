@@ -1,5 +1,6 @@
 import { toGestaltError } from "../../sdk/errors.js";
 import type { Audit, Family, Provenance, Telemetry } from "../telemetry/index.js";
+import { ANONYMOUS } from "./caller.js";
 
 type AuditEvent = Parameters<Audit>[1];
 
@@ -15,7 +16,8 @@ export class Activity {
   readonly #metrics: Family;
 
   constructor({ audit, metrics }: Pick<Telemetry, "audit" | "metrics">) {
-    this.#audit = audit;
+    this.#audit = (from, event) =>
+      audit(from.subject === ANONYMOUS ? { ...from, subject: undefined } : from, event);
     this.#metrics = metrics.family({
       name: "gestaltd.auth",
       description: "Logins, and checks of credentials that were not cached",

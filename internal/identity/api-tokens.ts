@@ -1,6 +1,6 @@
 import type { ApiToken, CreatedToken, NewToken } from "../../sdk/client/schemas/auth.js";
+import { parseDuration } from "../../sdk/duration.js";
 import { GestaltError } from "../../sdk/errors.js";
-import { parseDuration } from "../config/duration.js";
 import type { CredentialRecord } from "../store/index.js";
 import { type Page, type PageRequest, pageOf } from "../store/paging.js";
 import type { Activity, Note } from "./activity.js";

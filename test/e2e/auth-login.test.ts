@@ -253,6 +253,7 @@ describe("with a bearer JWT", () => {
         .poll(() => audits().find((record) => record.request_id === headers["x-request-id"]))
         .toMatchObject({ operation: "auth.authenticate", allowed: false, client_ip: "127.0.0.1" });
     }
+    expect(audits().at(-1)).not.toHaveProperty("subject_id");
   });
 
   test("it ends when it expires, though the provider's word for it is cached", async () => {

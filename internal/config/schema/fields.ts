@@ -1,4 +1,4 @@
-import { DURATION_PATTERN } from "../duration.js";
+import { DURATION_PATTERN } from "../../../sdk/duration.js";
 
 /** A map that refuses the fields it does not list. */
 export function fields<const Properties extends object>(
