@@ -85,3 +85,17 @@ it("keeps a login that it cannot revoke, unless told not to revoke", async () =>
   expect(await gestalt("auth logout --no-revoke")).toMatchObject({ code: 0 });
   expect(existsSync(loginFile(home, url))).toBe(false);
 });
+
+it.each([
+  ["auth login", {}],
+  ["auth login --with-token", {}],
+  ["plugin list", { GESTALT_API_KEY: "key" }],
+])("%s sends nothing to a server that only a repository names", async (line, env) => {
+  const { port, requests } = await serve(INFO);
+  // This test's own server, under a name that does not count as loopback.
+  const url = `http://[::ffff:127.0.0.1]:${port}`;
+  const home = scratchFolder({ ".gestalt/config.json": JSON.stringify({ url }) });
+  const { code, stderr } = await runCli("", line.split(" "), { home, env, stdin: "token" });
+  expect([code, stderr]).toEqual([2, expect.stringContaining("if you trust that server")]);
+  expect(requests).toEqual([]);
+});
