@@ -8,7 +8,7 @@ apiVersion: gestaltd.config/v4
 
 server:
   public:
-    # There is no login, so whoever can connect can do everything. Keep this on loopback.
+    # Without providers.authentication, whoever can connect can do everything. Keep this on loopback.
     host: 127.0.0.1
     # ${NAME} is an environment variable, or the content of the file that NAME_FILE names.
     port: ${PORT:-8080}
@@ -16,8 +16,20 @@ server:
   # baseUrl: https://gestalt.example.com
   # Web pages on other origins that may call the daemon.
   allowedOrigins: []
+  # Proxies whose X-Forwarded-For header is believed, as addresses or CIDR ranges.
+  trustedProxies: []
   # The root secret of the deployment. Make it once, and keep it.
   encryptionKey: ${GESTALT_ENCRYPTION_KEY}
+  # Keys that still decrypt while the key is changed. See "gestaltd keys rotate".
+  previousEncryptionKeys: []
+  # The longest life of an API token.
+  apiTokenTtl: 30d
+  rateLimit:
+    # For one user or service account. There is no limit unless you set one.
+    # subject: { requests: 600, per: 1m }
+    # For one address. These are the defaults.
+    login: { requests: 30, per: 1m }
+    failedAuthentication: { requests: 20, per: 1m }
   providers:
     # The store for the daemon's own records.
     indexeddb: main
@@ -41,6 +53,16 @@ providers:
   cache:
     memory:
       source: memory
+
+  # With an entry here, callers must log in or present a token. See docs/authentication.md.
+  # authentication:
+  #   sso:
+  #     source: oidc
+  #     config:
+  #       issuerUrl: https://login.example.com
+  #       clientId: gestalt
+  #       clientSecret: ${OIDC_CLIENT_SECRET}
+  #       allowedDomains: [example.com]
 
   agent:
     simple:

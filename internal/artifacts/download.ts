@@ -1,5 +1,6 @@
 import type { IncomingMessage } from "node:http";
 import { GestaltError, messageOf } from "../../sdk/errors.js";
+import { isLoopback } from "../../sdk/loopback.js";
 import { errnoOf } from "../config/text-file.js";
 import { VERSION } from "../config/version.js";
 
@@ -115,8 +116,4 @@ function why(error: unknown): string {
   if (errnoOf(error) === "ECONNRESET") return "the connection was cut";
   // The failure to reach a host with several addresses has a code, but no message.
   return messageOf(error) || (errnoOf(error) ?? "the connection failed");
-}
-
-function isLoopback({ hostname }: URL): boolean {
-  return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
 }
