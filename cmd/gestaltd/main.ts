@@ -2,6 +2,7 @@ import { Command, CommanderError } from "commander";
 import { ConfigError } from "../../internal/config/problems.js";
 import { VERSION } from "../../internal/config/version.js";
 import { messageOf } from "../../sdk/errors.js";
+import { addAuthzCommands } from "./authz/commands.js";
 import {
   artifactsOption,
   configOption,
@@ -78,6 +79,7 @@ subcommand(
 
 addProviderCommands(program);
 addIdentityCommands(program);
+addAuthzCommands(program);
 
 try {
   await program.parseAsync();

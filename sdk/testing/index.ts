@@ -3,6 +3,10 @@ export {
   type AgentContractTarget,
   agentContract,
 } from "./agent-contract.js";
+export {
+  type AuthorizationContractOptions,
+  authorizationContract,
+} from "./authorization-contract.js";
 export { cacheContract } from "./cache-contract.js";
 export type { ContractCase, ContractTarget } from "./contract.js";
 export { indexedDBContract } from "./indexeddb-contract.js";

@@ -2,8 +2,8 @@ import { dirname, join } from "node:path";
 import { AgentHost, type ExecuteAgentToolRequest } from "../../gen/gestalt/provider/v1/agent_pb.js";
 import { hostServiceVariable } from "../../provider/protocol.js";
 import { implement, listen } from "../../rpc/index.js";
+import { memoryStorage } from "../memory-storage.js";
 import { startProvider } from "../start-provider.js";
-import { memoryStorage } from "./memory-storage.js";
 
 export const TOOL = {
   id: "contract.record",
