@@ -47,6 +47,9 @@ function checks(field: Field, entry: Entry<"check">, assumed: Relationship[]): A
     }
     return one === undefined ? many : [one];
   };
+  for (const relation of blanksIn(field)) {
+    field.get("assertions", relation).problem("must be true or false");
+  }
   const resources = oneOrMany("object", entry.object, entry.objects);
   const pairs = oneOrMany("user", entry.user, entry.users).flatMap((subject) =>
     resources.map((resource) => ({ subject, resource })),
@@ -71,7 +74,8 @@ function objectLists(
   { user: subject, type: resourceType, assertions }: Entry<"list_objects">,
   assumed: Relationship[],
 ): Assertion[] {
-  return Object.entries(assertions).map(([action, expected]) => ({
+  const lists = [...Object.entries(assertions), ...blanksIn(field).map((name) => [name, []] as const)];
+  return lists.map(([action, expected]) => ({
     field: field.get("assertions", action),
     question: `list_objects ${subject} ${action} ${resourceType}`,
     async verify(authorization) {
@@ -88,7 +92,8 @@ function userLists(
   assumed: Relationship[],
 ): Assertion[] {
   const types = filters.map(({ type, relation }) => (relation ? `${type}#${relation}` : type));
-  return Object.entries(assertions).map(([action, { users }]) => ({
+  const lists = [...Object.entries(assertions), ...blanksIn(field).map((name) => [name, { users: [] }] as const)];
+  return lists.map(([action, { users }]) => ({
     field: field.get("assertions", action),
     question: `list_users ${types.join(",")} ${action} ${resource}`,
     async verify(authorization) {
@@ -100,6 +105,13 @@ function userLists(
       return difference(users, (await Promise.all(searches)).flat());
     },
   }));
+}
+
+/** The relations with no value. The schema's check drops them, and a test must not lose one unseen. */
+function blanksIn(entry: Field): string[] {
+  const assertions = entry.get("assertions");
+  const names = assertions.node?.type === "map" ? [...assertions.node.entries.keys()] : [];
+  return names.filter((name) => !assertions.get(name).node);
 }
 
 function difference(expected: readonly string[], found: readonly string[]): string | undefined {

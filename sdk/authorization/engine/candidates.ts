@@ -65,6 +65,8 @@ export async function pageOfCandidates(
   const share = Math.min(wanted, Math.ceil(MAX_WINDOW_IDS / sources.length));
   const items: string[] = [];
   let position = positionOf(after);
+  // The page ends short once half of what is left is spent, rather than risk the limit.
+  const reserve = facts.remainingReads / 2;
   const endHere = () => ({ items, next: tokenOf(position) });
 
   for (let windows = 0; windows < MAX_WINDOWS; windows++) {
@@ -76,7 +78,7 @@ export async function pageOfCandidates(
       .sort();
     const lookup = lookupWithin(facts, sources, start, share);
     for await (const portion of portionsOf(window)) {
-      if (facts.halfSpent && position > start) return endHere();
+      if (verify && position > start && facts.remainingReads < reserve) return endHere();
       const verdicts = await Promise.all(portion.map((id) => verify?.(id, lookup) ?? true));
       for (const [at, id] of portion.entries()) {
         if (verdicts[at] && items.length === limit) return endHere();
@@ -85,7 +87,7 @@ export async function pageOfCandidates(
       }
     }
     if (horizon === undefined) return { items };
-    if (facts.halfSpent) break;
+    if (facts.remainingReads < reserve) break;
   }
   return endHere();
 }

@@ -16,8 +16,8 @@ export class Facts {
     }
   }
 
-  get halfSpent(): boolean {
-    return this.#reads.halfSpent;
+  get remainingReads(): number {
+    return this.#reads.remaining;
   }
 
   async has(range: Range, id: string): Promise<boolean> {

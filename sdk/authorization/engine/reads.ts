@@ -39,9 +39,8 @@ export class Reads {
     this.#options = optionsOf(call);
   }
 
-  /** A search that has come this far ends its page, rather than risk the limit. */
-  get halfSpent(): boolean {
-    return this.#spent > MAX_READS / 2;
+  get remaining(): number {
+    return MAX_READS - this.#spent;
   }
 
   async has({ prefix }: Range, id: string): Promise<boolean> {

@@ -61,7 +61,8 @@ export const extensionChecks: Checks<Fixture> = {
     };
     await readers("plan", "user", ["user:ada"]);
     await readers("public", "user", ["user:*"]);
-    await readers("plan", `${type}#viewer`, [`${type}:folder#viewer`, `${type}:team#viewer`]);
+    const usersets = ["plan", "folder", "team"].map((id) => `${type}:${id}#viewer`);
+    await readers("plan", `${type}#viewer`, usersets);
   },
 
   async "an explanation lists the relationships that grant"({ authorization, type, on, write }) {
