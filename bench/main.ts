@@ -5,6 +5,7 @@ import { deltaDelay } from "./delta-delay.js";
 import { type Benchmark, TABLE_HEAD, tableRow } from "./figure.js";
 import { invocation } from "./invocation.js";
 import { manySessions } from "./many-sessions.js";
+import { nestedGroups } from "./nested-groups.js";
 import { slowReader } from "./slow-reader.js";
 import { startUp } from "./start-up.js";
 
@@ -15,6 +16,7 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ["concurrent-turns", concurrentTurns],
   ["slow-reader", slowReader],
   ["many-sessions", manySessions],
+  ["nested-groups", nestedGroups],
 ]);
 
 const names = process.argv.slice(2);

@@ -99,7 +99,11 @@ function checker(authorization: Authorization, count: number): () => Promise<num
   let team = 0;
   return () => {
     team = (team + STRIDE) % (count / TEAM_RELATIONSHIPS);
-    const check = { subject: `user:${team}-${GROUPS}`, action: "viewer", resource: `document:${team}` };
+    const check = {
+      subject: `user:${team}-${GROUPS}`,
+      action: "viewer",
+      resource: `document:${team}`,
+    };
     return millisecondsOf(async () => {
       if (!(await authorization.check(check))) throw new Error(`${check.subject} was denied`);
     });

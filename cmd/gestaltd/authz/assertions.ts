@@ -74,7 +74,10 @@ function objectLists(
   { user: subject, type: resourceType, assertions }: Entry<"list_objects">,
   assumed: Relationship[],
 ): Assertion[] {
-  const lists = [...Object.entries(assertions), ...blanksIn(field).map((name) => [name, []] as const)];
+  const lists = [
+    ...Object.entries(assertions),
+    ...blanksIn(field).map((name) => [name, []] as const),
+  ];
   return lists.map(([action, expected]) => ({
     field: field.get("assertions", action),
     question: `list_objects ${subject} ${action} ${resourceType}`,
@@ -92,7 +95,10 @@ function userLists(
   assumed: Relationship[],
 ): Assertion[] {
   const types = filters.map(({ type, relation }) => (relation ? `${type}#${relation}` : type));
-  const lists = [...Object.entries(assertions), ...blanksIn(field).map((name) => [name, { users: [] }] as const)];
+  const lists = [
+    ...Object.entries(assertions),
+    ...blanksIn(field).map((name) => [name, { users: [] }] as const),
+  ];
   return lists.map(([action, { users }]) => ({
     field: field.get("assertions", action),
     question: `list_users ${types.join(",")} ${action} ${resource}`,

@@ -39,9 +39,9 @@ async function setUp(...stored: string[]) {
   const onceAfter = (name: string, work: () => unknown) => {
     let done: Promise<unknown> | undefined;
     hooks.interfere = async (method) => {
- if (method === name) done ??= Promise.resolve(work());
- await done;
-};
+      if (method === name) done ??= Promise.resolve(work());
+      await done;
+    };
   };
   return { engine, other, change, hooks, onceAfter };
 }
