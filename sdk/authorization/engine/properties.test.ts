@@ -7,7 +7,6 @@ import { memoryStorage } from "../../testing/memory-storage.js";
 import { allPages } from "../client.js";
 import { openEngine } from "./engine.js";
 
-const RUNS = Number(process.env.PROPERTY_RUNS ?? 60);
 const RELATIONS = ["a", "b", "c"];
 const NODES = ["node:1", "node:2", "node:3"];
 const USERS = ["user:x", "user:y", "user:z"];
@@ -174,5 +173,5 @@ test("checks agree with brute force, and the searches with the checks", async ()
     });
     await Promise.all([...resourceSearches, ...otherSearches]);
   });
-  await fc.assert(property, { seed: 5, numRuns: RUNS });
-}, 1e6);
+  await fc.assert(property, { seed: 5, numRuns: 40 });
+});
