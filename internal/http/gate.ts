@@ -1,6 +1,7 @@
 import { GestaltError } from "../../sdk/errors.js";
 import type { Presented } from "../identity/authenticator.js";
 import { ANONYMOUS, type Caller, type Principal } from "../identity/caller.js";
+import { isOurs } from "../identity/credentials.js";
 import type { Identity } from "../identity/index.js";
 import { RateLimitError } from "../identity/rate-limiter.js";
 import type { Audit } from "../telemetry/index.js";
@@ -86,5 +87,8 @@ function secretOf(request: Request): string | undefined {
   const { authorization = "", "x-api-key": apiKey } = request.headers;
   const bearer = BEARER.exec(authorization);
   if (bearer) return bearer[1];
-  return typeof apiKey === "string" ? apiKey : cookieOf(request, SESSION_COOKIE);
+  if (typeof apiKey === "string") return apiKey;
+  // Cookies are shared among ports, and another program's must not be sent to a provider.
+  const cookie = cookieOf(request, SESSION_COOKIE);
+  return cookie && isOurs(cookie) ? cookie : undefined;
 }

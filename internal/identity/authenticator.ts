@@ -102,7 +102,7 @@ export class Authenticator {
     if (!secret) {
       throw new GestaltError(
         "unauthenticated",
-        'this needs a login or an API token; run "gestalt auth login", or send "Authorization: Bearer <token>"',
+        'this needs a login, or a token in "Authorization: Bearer"',
       );
     }
     const key = this.#keyOf(secret, presented);

@@ -60,7 +60,7 @@ describe("in a browser", () => {
     });
     const { status, headers, json } = await api("/notes/list");
     expect([status, headers["www-authenticate"]]).toEqual([401, "Bearer"]);
-    expect(json.detail).toContain("gestalt auth login");
+    expect(json.detail).toContain("needs a login");
   });
 
   test("a login ends at next with a session, which is audited and counted", async () => {
@@ -254,6 +254,11 @@ describe("with a bearer JWT", () => {
         .toMatchObject({ operation: "auth.authenticate", allowed: false, client_ip: "127.0.0.1" });
     }
     expect(audits().at(-1)).not.toHaveProperty("subject_id");
+  });
+
+  test("it is not taken from the cookie", async () => {
+    const cookie = `session_token=${await oidc.accessToken(ada)}`;
+    expect((await api("/auth/me", { headers: { cookie } })).status).toBe(401);
   });
 
   test("it ends when it expires, though the provider's word for it is cached", async () => {
