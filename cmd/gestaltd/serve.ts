@@ -38,6 +38,6 @@ export async function serve(options: ServeOptions): Promise<void> {
     log.info("stopping");
   } finally {
     await daemon.stop();
-    await telemetry.flush();
+    await telemetry.close();
   }
 }

@@ -1,6 +1,7 @@
 import { within } from "../../sdk/async/within.js";
 import { unlessNotFound } from "../../sdk/errors.js";
 import { hostServiceVariable } from "../../sdk/provider/protocol.js";
+import type { Implementation } from "../../sdk/rpc/index.js";
 import { agentManagerService, createAgents, sessionsPlugin } from "../agents/index.js";
 import type { Deployment } from "../artifacts/index.js";
 import { Broker, pluginInvokerService, SchemaChecker } from "../broker/index.js";
@@ -14,7 +15,7 @@ import { checkKeys, registerKey } from "../identity/key-rotation.js";
 import type { Keys } from "../identity/keys.js";
 import { ExecutablePlugin, PluginRegistry } from "../plugins/index.js";
 import type { Store } from "../store/index.js";
-import type { Telemetry } from "../telemetry/index.js";
+import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
 import { recordsOf } from "./records.js";
 
 /** How long a plugin that is slow to start may keep the daemon from serving the others. */
@@ -137,10 +138,15 @@ export class Daemon {
 
   /** The daemon's services that a provider may call. */
   #callbacks({ kind, name, invokes }: ProviderEntry): Binding[] {
-    const { agents, broker, schemas } = this.#services;
+    const { agents, broker, schemas, telemetry } = this.#services;
+    const traced = (service: Implementation) =>
+      withSpans(service, { kind, name }, telemetry.tracer);
     if (kind === "agent")
       return [
-        { variables: [hostServiceVariable("AGENT_HOST")], services: [agents.hostService(name)] },
+        {
+          variables: [hostServiceVariable("AGENT_HOST")],
+          services: [traced(agents.hostService(name)), agentUsageService(name, telemetry)],
+        },
       ];
     if (kind !== "plugin") return [];
     const holder = { plugin: name, permits: invokes };
@@ -148,8 +154,8 @@ export class Daemon {
       {
         variables: [hostServiceVariable("PLUGIN_INVOKER"), hostServiceVariable("AGENT_MANAGER")],
         services: [
-          pluginInvokerService(holder, this.#tokens, broker),
-          agentManagerService(holder, this.#tokens, agents, schemas),
+          traced(pluginInvokerService(holder, this.#tokens, broker)),
+          traced(agentManagerService(holder, this.#tokens, agents, schemas)),
         ],
       },
     ];

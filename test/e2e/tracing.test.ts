@@ -10,8 +10,8 @@ import { finishTurn, pendingInteraction, startTurn } from "../support/turns.js";
 const KEY = "collector-key-7f3a";
 const INVOKE = "gestaltd: GET /api/v1/:plugin/:operation";
 const TURN = ["gestaltd: POST /api/v1/agent/sessions/:sessionId/turns", "CreateTurn"];
-const TOOL = ["broker.invoke", "Execute"];
-const NESTED = ["broker.invoke", "Execute"];
+const TOOL = ["ExecuteTool", "broker.invoke", "Execute"];
+const NESTED = ["Invoke", "broker.invoke", "Execute"];
 
 describe.each(PROTOCOLS)("over %s", async (protocol) => {
   const receiver = await new OtlpReceiver(protocol).start();

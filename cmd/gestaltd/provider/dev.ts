@@ -70,7 +70,7 @@ async function serveUntil(
     return port;
   } finally {
     await daemon.stop();
-    await telemetry.flush();
+    await telemetry.close();
   }
 }
 
