@@ -40,7 +40,7 @@ export function observe(app: FastifyInstance, { metrics, tracer }: Telemetry): v
     const method = KNOWN_METHODS.has(request.method) ? request.method : "_OTHER";
     const route = request.routeOptions.url ?? "";
     // Unlike Fastify's onResponse, this also comes when the client hangs up, as on most streams.
-    response.on("close", () => {
+    response.once("close", () => {
       const status = response.headersSent ? response.statusCode : undefined;
       const error = status === undefined ? "canceled" : status >= 500 ? String(status) : "";
       requests
