@@ -1,6 +1,6 @@
+import { parseDuration } from "../../sdk/duration.js";
 import { select } from "./built-in.js";
 import { readCollector } from "./collector.js";
-import { parseDuration } from "./duration.js";
 import type { Field } from "./field.js";
 import type { RawConfig } from "./schema/index.js";
 import { PIPELINE_FIELDS } from "./schema/telemetry.js";

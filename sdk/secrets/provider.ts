@@ -6,11 +6,8 @@ import {
   type Provider,
   type ProviderDefinition,
 } from "../provider/provider.js";
+import { withheld } from "../provider/withheld.js";
 import { type CallContext, implement } from "../rpc/index.js";
-
-const NETWORK_CODE =
-  /^(ECONN(REFUSED|RESET)|E(HOST|NET)UNREACH|ENOTFOUND|EAI_AGAIN|ETIMEDOUT|UND_ERR_(SOCKET|\w+_TIMEOUT))$/;
-const MAX_CAUSES = 5;
 
 export interface SecretsBackend extends Lifecycle {
   /**
@@ -40,28 +37,10 @@ export function defineSecretsProvider<Config>(
           const value = await backend().get(name, call);
           if (value !== undefined) return { value };
         } catch (thrown) {
-          throw shownToOperator(thrown);
+          throw withheld(thrown);
         }
         throw new GestaltError("not_found", `there is no secret "${name}"`);
       },
     }),
   ]);
-}
-
-function shownToOperator(thrown: unknown): GestaltError {
-  if (thrown instanceof GestaltError) return thrown;
-  const code = systemCodeOf(thrown);
-  if (code && NETWORK_CODE.test(code)) return new GestaltError("unavailable", code);
-  const what = [thrown instanceof Error ? thrown.name : "a value", code].filter(Boolean).join(" ");
-  return new GestaltError("internal", `it threw ${what}, whose text may hold a secret`);
-}
-
-/** `fetch` and most clients wrap the error that has the code. */
-function systemCodeOf(thrown: unknown): string | undefined {
-  let error = thrown;
-  for (let depth = 0; depth < MAX_CAUSES && error instanceof Error; depth++) {
-    if ("code" in error && typeof error.code === "string") return error.code;
-    error = error.cause;
-  }
-  return undefined;
 }

@@ -73,9 +73,10 @@ test("a save reloads on the same port, a mistake is survived, and nothing is lef
 test.each(templateKinds().filter((kind) => kind !== "plugin"))("a new %s runs", async (kind) => {
   const url = await startDev(await scaffold(kind)).says(READY);
   const body = JSON.stringify({ text: "milk" });
-  const headers = { "content-type": "application/json" };
+  // The authentication scaffold turns login on, with this token.
+  const headers = { "content-type": "application/json", authorization: "Bearer not-a-real-token" };
   await fetch(`${url}/api/v1/notes/add`, { method: "POST", headers, body });
-  expect(await (await fetch(`${url}/api/v1/notes/list`)).json()).toMatchObject({
+  expect(await (await fetch(`${url}/api/v1/notes/list`, { headers })).json()).toMatchObject({
     notes: [{ text: "milk" }],
   });
 });
