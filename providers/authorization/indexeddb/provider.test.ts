@@ -127,6 +127,15 @@ describe("large results", () => {
     });
   });
 
+  test("a resource that is shared with a thousand groups is checked", async () => {
+    await store(
+      ...ids.map((id) => `group:${id}#member viewer doc:1`),
+      "user:ada member group:1299",
+    );
+    const checks = ["ada", "bob"].map((user) => question(`user:${user} reader doc:1`));
+    expect(await engine.authorization.checkMany(checks)).toEqual([true, false]);
+  });
+
   test("more checks than one call holds are answered in order", async () => {
     await store("user:ada viewer doc:1200");
     const answers = await engine.authorization.checkMany(

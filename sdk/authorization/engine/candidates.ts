@@ -5,14 +5,14 @@ import type { AuthorizationPage, Paging } from "../types.js";
 import type { Lookup } from "./check.js";
 import type { Facts } from "./facts.js";
 import type { Member, Range } from "./keys.js";
-import { MAX_DEPTH, MAX_READS, mapInPortions, portionsOf, tooDeep } from "./limits.js";
+import { MAX_COST, MAX_DEPTH, mapInPortions, portionsOf, tooDeep } from "./limits.js";
 import { covers } from "./reads.js";
 
 /** A page ends short after this many windows, if too few of their candidates pass. */
 const MAX_WINDOWS = 10;
 const MIN_WINDOW_IDS = 100;
 /** From all sources together. */
-const MAX_WINDOW_IDS = MAX_READS / 10;
+const MAX_WINDOW_IDS = MAX_COST / 10;
 
 /** The ids that a search may return. */
 export interface Candidates {
@@ -66,7 +66,7 @@ export async function pageOfCandidates(
   const items: string[] = [];
   let position = positionOf(after);
   // The page ends short once half of what is left is spent, rather than risk the limit.
-  const reserve = facts.remainingReads / 2;
+  const reserve = facts.budget.remaining / 2;
   const endHere = () => ({ items, next: tokenOf(position) });
 
   for (let windows = 0; windows < MAX_WINDOWS; windows++) {
@@ -78,7 +78,7 @@ export async function pageOfCandidates(
       .sort();
     const lookup = lookupWithin(facts, sources, start, share);
     for await (const portion of portionsOf(window)) {
-      if (verify && position > start && facts.remainingReads < reserve) return endHere();
+      if (verify && position > start && facts.budget.remaining < reserve) return endHere();
       const verdicts = await Promise.all(portion.map((id) => verify?.(id, lookup) ?? true));
       for (const [at, id] of portion.entries()) {
         if (verdicts[at] && items.length === limit) return endHere();
@@ -87,7 +87,7 @@ export async function pageOfCandidates(
       }
     }
     if (horizon === undefined) return { items };
-    if (facts.remainingReads < reserve) break;
+    if (facts.budget.remaining < reserve) break;
   }
   return endHere();
 }
@@ -103,6 +103,7 @@ function lookupWithin(
     sources.flatMap(({ order, prefix }) => (order === "resource" ? prefix : [])),
   );
   return {
+    budget: facts.budget,
     all: (range, exact) => facts.all(range, exact),
     async has(range, id) {
       if (!sliced.has(range.prefix) || id <= start) return facts.has(range, id);

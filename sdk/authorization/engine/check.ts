@@ -2,10 +2,18 @@ import type { Entity } from "../names.js";
 import { Circuit, type Gate } from "./circuit.js";
 import type { Facts } from "./facts.js";
 import { isUserset, type Member, subjectsOf, type Tuple, withWildcard } from "./keys.js";
-import { MAX_DEPTH, portionsOf, tooDeep } from "./limits.js";
+import {
+  GATE_COST,
+  MAX_DEPTH,
+  MAX_GATES,
+  MAX_GATES_SIDE_BY_SIDE,
+  portionsOf,
+  tooDeep,
+  tooWide,
+} from "./limits.js";
 import { kindOf, type Leaf, type Model, type Relation, type Rule } from "./model.js";
 
-export type Lookup = Pick<Facts, "has" | "all">;
+export type Lookup = Pick<Facts, "has" | "all" | "budget">;
 
 export interface Verdict {
   readonly allowed: boolean;
@@ -29,19 +37,33 @@ export function decide(
   relation: Relation,
   id: string,
 ): Promise<Verdict> {
-  return new Check(model, facts, subject).decide(relation, id);
+  let outgrown = false;
+  const attempt = (maxGates: number) => {
+    let gates = 0;
+    const circuit = new Circuit<Tuple>(() => {
+      facts.budget.spend(GATE_COST);
+      outgrown = ++gates > maxGates;
+      if (outgrown) throw tooWide();
+    });
+    return new Check(model, facts, subject, circuit).decide(relation, id);
+  };
+  return attempt(MAX_GATES_SIDE_BY_SIDE).catch((error) => {
+    if (!outgrown) throw error;
+    return facts.budget.alone(() => attempt(MAX_GATES));
+  });
 }
 
 class Check {
   readonly #model: Model;
   readonly #facts: Lookup;
   readonly #subject: Member;
-  readonly #circuit = new Circuit<Tuple>();
+  readonly #circuit: Circuit<Tuple>;
   readonly #nodes = new Map<string, Gate<Tuple>>();
   readonly #unbuilt: (() => void)[] = [];
   readonly #pending = new Map<Gate<Tuple>, Pending>();
 
-  constructor(model: Model, facts: Lookup, subject: Member) {
+  constructor(model: Model, facts: Lookup, subject: Member, circuit: Circuit<Tuple>) {
+    this.#circuit = circuit;
     this.#model = model;
     this.#facts = facts;
     this.#subject = subject;

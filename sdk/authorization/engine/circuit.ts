@@ -1,4 +1,4 @@
-import { MAX_DEPTH, MAX_GATES, tooDeep, tooWide } from "./limits.js";
+import { MAX_DEPTH, tooDeep } from "./limits.js";
 
 export interface Gate<Label> {
   readonly op: "any" | "all" | "not";
@@ -18,10 +18,15 @@ export interface Gate<Label> {
  * as its inputs allow, and each is visited once, however many paths lead to it.
  */
 export class Circuit<Label> {
-  #size = 0;
+  readonly #onGate: () => void;
+
+  /** `onGate` is called for each new gate, and may throw to refuse it. */
+  constructor(onGate: () => void) {
+    this.#onGate = onGate;
+  }
 
   gate(op: Gate<Label>["op"], inputs?: readonly Gate<Label>[], label?: Label): Gate<Label> {
-    if (++this.#size > MAX_GATES) throw tooWide();
+    this.#onGate();
     const gate: Gate<Label> = {
       op,
       label,

@@ -1,4 +1,5 @@
 import { MAX_PAGE_RECORDS } from "../../indexeddb/limits.js";
+import type { Budget } from "./budget.js";
 import { placesOf, type Range, type Tuple } from "./keys.js";
 import { covers, type Reads, type Slice } from "./reads.js";
 
@@ -16,8 +17,8 @@ export class Facts {
     }
   }
 
-  get remainingReads(): number {
-    return this.#reads.remaining;
+  get budget(): Budget {
+    return this.#reads.budget;
   }
 
   async has(range: Range, id: string): Promise<boolean> {

@@ -3,10 +3,13 @@ import { GestaltError } from "../../errors.js";
 
 /** How many relationships a question may follow, one after another. */
 export const MAX_DEPTH = 64;
-/** The reads of one call, and the relationships that they find, together. */
-export const MAX_READS = 100_000;
+/** Of one call. A read costs 1, and so does each relationship that it finds. */
+export const MAX_COST = 100_000;
+export const GATE_COST = 1 / 25;
 /** The rules that one check may weigh. */
 export const MAX_GATES = 250_000;
+/** A check that outgrows this starts again alone, so that a call holds one large circuit at most. */
+export const MAX_GATES_SIDE_BY_SIDE = 2500;
 
 /** Checks run this many at a time, and so do the reads of each. */
 const WIDTH = 32;

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from "node:util";
 import type { CallContext, CallOptions } from "../../rpc/index.js";
+import { Budget } from "./budget.js";
 import type { Range } from "./keys.js";
-import { MAX_READS, mapInPortions, tooWide } from "./limits.js";
+import { mapInPortions } from "./limits.js";
 import type { Store } from "./store.js";
 
 /** Some consecutive ids of a range, in order. There is at least one, unless it is `complete`. */
@@ -25,22 +26,18 @@ export const covers = ({ ids, complete }: Slice, id: string) =>
 /** Passing on a cancellation would cost more than letting so short a call finish. */
 export const optionsOf = ({ deadline, traceparent }: CallOptions) => ({ deadline, traceparent });
 
-/** What one attempt at a call has read. Each read is made once, and counts against a limit. */
+/** What one attempt at a call has read. Each read is made once, and counts against the budget. */
 export class Reads {
+  readonly budget = new Budget();
   readonly #store: Store;
   readonly #call: CallContext;
   readonly #options: CallOptions;
   readonly #made = new Map<string, Read>();
-  #spent = 0;
 
   constructor(store: Store, call: CallContext) {
     this.#store = store;
     this.#call = call;
     this.#options = optionsOf(call);
-  }
-
-  get remaining(): number {
-    return MAX_READS - this.#spent;
   }
 
   async has({ prefix }: Range, id: string): Promise<boolean> {
@@ -77,8 +74,7 @@ export class Reads {
     let read = this.#made.get(key);
     if (!read) {
       const result = run().then((slice) => {
-        this.#spent += 1 + slice.ids.length;
-        if (this.#spent > MAX_READS) throw tooWide();
+        this.budget.spend(1 + slice.ids.length);
         return slice;
       });
       read = { run, result, exact };
