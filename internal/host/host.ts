@@ -1,6 +1,7 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import type { ProviderStatus } from "../../sdk/client/schemas/admin.js";
 import { GestaltError } from "../../sdk/errors.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
 import { type Channel, listen, type RpcServer } from "../../sdk/rpc/index.js";
@@ -149,13 +150,19 @@ export class Host {
     );
   }
 
-  async stop(): Promise<void> {
+  statuses(): ProviderStatus[] {
+    return this.#all.map(({ supervisor }) => supervisor.status());
+  }
+
+  /** `lastWrites` runs once agents and plugins have stopped, while storage still serves. */
+  async stop(lastWrites?: () => Promise<unknown>): Promise<void> {
     const supervisors = this.#all.map(({ supervisor }) => supervisor);
     for (const kind of STOP_FIRST) {
       await Promise.all(
         supervisors.filter((one) => one.provider.entry.kind === kind).map((one) => one.stop()),
       );
     }
+    await lastWrites?.();
     await Promise.all(supervisors.map((one) => one.stop()));
     await Promise.all(this.#servers.map((server) => server.close()));
     await this.#reaper.close();

@@ -1,5 +1,6 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { within } from "../../sdk/async/within.js";
+import type { ProviderStatus } from "../../sdk/client/schemas/admin.js";
 import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
 import { type Channel, createChannel } from "../../sdk/rpc/index.js";
 import type { PreparedProvider } from "../artifacts/types.js";
@@ -7,6 +8,7 @@ import type { Limits } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { beginBackgroundWork, checkHealth, type Greeting, handshake } from "./handshake.js";
 import type { LaunchRequest, Process } from "./launcher.js";
+import { RecentOutput } from "./recent-output.js";
 
 const OUTPUT_LINES = 20;
 const FIRST_BACK_OFF_MS = 100;
@@ -15,6 +17,7 @@ const MAX_BACK_OFF_MS = 30_000;
 const STABLE_MS = 3000;
 const MISSED_CHECKS = 3;
 const EXIT_NOTICE_MS = 500;
+const STARTING = "it is starting";
 
 export interface SupervisorOptions {
   readonly provider: PreparedProvider;
@@ -39,12 +42,16 @@ export class Supervisor {
   /** From the latest handshake. It outlasts a crash. */
   greeting: Greeting | undefined;
   /** Why the provider cannot serve, while it cannot. */
-  trouble: string | undefined = "it is starting";
+  trouble: string | undefined = STARTING;
   readonly #options: SupervisorOptions;
   readonly #stopping = new AbortController();
   readonly #waiting = new Set<() => void>();
   #settleFirstStart: (error: GestaltError | undefined) => void = () => {};
+  readonly #recent = new RecentOutput();
+  /** Of the current process alone, for the error that says why it ended. */
   #output: string[] = [];
+  #launches = 0;
+  #readyAt: string | undefined;
   #process: Process | undefined;
   #loop: Promise<void> | undefined;
 
@@ -85,6 +92,27 @@ export class Supervisor {
     });
   }
 
+  status(): ProviderStatus {
+    const { entry, version } = this.provider;
+    return {
+      kind: entry.kind,
+      name: entry.name,
+      version,
+      state: this.#state,
+      reason: this.trouble,
+      pid: this.#process?.pid,
+      restarts: Math.max(this.#launches - 1, 0),
+      readyAt: this.connection && this.#readyAt,
+      recentLogs: this.#recent.lines(),
+    };
+  }
+
+  get #state(): ProviderStatus["state"] {
+    if (this.#stopping.signal.aborted) return "stopped";
+    if (this.connection) return this.trouble ? "unhealthy" : "ready";
+    return this.trouble === STARTING ? "starting" : "restarting";
+  }
+
   async #supervise(): Promise<void> {
     const { log, mask } = this.#options.telemetry;
     const { signal } = this.#stopping;
@@ -117,6 +145,7 @@ export class Supervisor {
     let upAt: number | undefined;
     let cause: string;
     this.#output = [];
+    this.#launches++;
     try {
       const process = this.#options.launch((stream, line) => this.#onOutput(stream, line));
       this.#process = process;
@@ -135,6 +164,7 @@ export class Supervisor {
     this.trouble ??= "it has just stopped";
     channel?.close();
     await this.#process?.stop(0);
+    this.#process = undefined;
     return { cause, servedMs: upAt === undefined ? undefined : performance.now() - upAt };
   }
 
@@ -161,6 +191,7 @@ export class Supervisor {
     );
     this.greeting = greeting;
     this.connection = channel;
+    this.#readyAt = new Date().toISOString();
     this.trouble = undefined;
     this.#settleFirstStart(undefined);
     for (const resume of this.#waiting) resume();
@@ -206,6 +237,7 @@ export class Supervisor {
     const { log, mask } = this.#options.telemetry;
     const line = mask(text);
     if (this.#output.push(line) > OUTPUT_LINES) this.#output.shift();
+    this.#recent.add(stream, line);
     log.info({ ...this.#fields, stream }, line);
   }
 }

@@ -47,30 +47,10 @@ export class ApiTokens {
     request: NewToken,
     checkExists: (permit: Permit) => void = () => {},
   ): Promise<CreatedToken> {
-    const { users, credentials } = this.#parts;
-    const { subject, credential } = caller;
     return this.#audited(caller, "create", async (note) => {
-      const permits = permitsAsked(request);
-      if (!permits && credential?.permits) {
-        throw new GestaltError(
-          "permission_denied",
-          "this API token is narrowed, and cannot make a wider one; give permissions within its own",
-        );
-      }
-      for (const permit of permits ?? []) checkPermitted(caller, permit);
-      for (const permit of permits ?? []) checkExists(permit);
-      const ceiling = credential?.kind === "session" ? undefined : credential?.expiresAt;
-      const expiresAt = Math.min(Date.now() + this.#ttlOf(request), ceiling ?? Infinity);
-      const issuer = await this.#issuerOf(caller);
-      await this.#checkRoom(subject.id, issuer);
-      if (!credential) await users.findOrCreate(subject.id);
-      const { record, secret } = await credentials.issue({
-        ...{ kind: "api_token", subjectId: subject.id, name: request.name },
-        ...{ permits, expiresAt, issuer },
-      });
-      note.target = targetOf(record);
-      const { createdAt: _, ...view } = viewOf(record);
-      return { ...view, token: secret };
+      const token = await this.#issue(caller.subject.id, caller, request, checkExists);
+      note.target = targetOf(token);
+      return token;
     });
   }
 
@@ -83,12 +63,31 @@ export class ApiTokens {
 
   revoke(caller: Caller, id: string): Promise<void> {
     return this.#audited(caller, "revoke", async (note) => {
-      const token = (await this.#visibleTo(caller)).find((record) => record.id === id);
-      if (!token)
-        throw new GestaltError("not_found", `there is no API token ${JSON.stringify(id)}`);
+      const token = tokenAmong(await this.#visibleTo(caller), id);
       note.target = targetOf(token);
       await this.#parts.credentials.revoke(caller.subject.id, token);
     });
+  }
+
+  /** This, `listOf` and `revokeOf` are for administrators, and leave the audit to their caller. */
+  async createFor(
+    subjectId: string,
+    request: NewToken,
+    checkExists: (permit: Permit) => void,
+  ): Promise<CreatedToken> {
+    if ((await this.#parts.users.get(subjectId))?.disabled)
+      throw new GestaltError("failed_precondition", `${subjectId} is disabled; enable it first`);
+    return this.#issue(subjectId, {}, request, checkExists);
+  }
+
+  async listOf(subjectId: string, page: PageRequest): Promise<Page<ApiToken>> {
+    return pageOf((await this.#parts.credentials.list(subjectId, "api_token")).map(viewOf), page);
+  }
+
+  async revokeOf(subjectId: string, id: string): Promise<void> {
+    const { credentials } = this.#parts;
+    const token = tokenAmong(await credentials.list(subjectId, "api_token"), id);
+    await credentials.revoke(subjectId, token);
   }
 
   /** Resolves to their number. */
@@ -103,6 +102,36 @@ export class ApiTokens {
     });
   }
 
+  async #issue(
+    subjectId: string,
+    asker: Pick<Caller, "credential" | "via">,
+    request: NewToken,
+    checkExists: (permit: Permit) => void,
+  ): Promise<CreatedToken> {
+    const { users, credentials } = this.#parts;
+    const { credential } = asker;
+    const permits = permitsAsked(request);
+    if (!permits && credential?.permits) {
+      throw new GestaltError(
+        "permission_denied",
+        "this API token is narrowed, and cannot make a wider one; give permissions within its own",
+      );
+    }
+    for (const permit of permits ?? []) checkPermitted(asker, permit);
+    for (const permit of permits ?? []) checkExists(permit);
+    const ceiling = credential?.kind === "session" ? undefined : credential?.expiresAt;
+    const expiresAt = Math.min(Date.now() + this.#ttlOf(request), ceiling ?? Infinity);
+    const issuer = await this.#issuerOf(asker);
+    await this.#checkRoom(subjectId, issuer);
+    if (!credential) await users.findOrCreate(subjectId);
+    const { record, secret } = await credentials.issue({
+      ...{ kind: "api_token", subjectId, name: request.name },
+      ...{ permits, expiresAt, issuer },
+    });
+    const { createdAt: _, ...view } = viewOf(record);
+    return { ...view, token: secret };
+  }
+
   #audited<T>(caller: Caller, action: string, work: (note: Note) => Promise<T>): Promise<T> {
     return this.#parts.activity.audited(caller, this.#parts.provider, `api_token.${action}`, work);
   }
@@ -113,7 +142,9 @@ export class ApiTokens {
     return narrowed ? all.filter(isOrDescendsFrom(narrowed)) : all;
   }
 
-  async #issuerOf({ credential }: Caller): Promise<CredentialRecord | undefined> {
+  async #issuerOf({
+    credential,
+  }: Pick<Caller, "credential">): Promise<CredentialRecord | undefined> {
     if (!credential || credential.kind === "bearer") return undefined;
     const issuer = await this.#parts.credentials.byId(credential.id);
     if (issuer) return issuer;
@@ -152,7 +183,13 @@ function permitsAsked({ scopes = [], permissions = [] }: NewToken): Permit[] | u
   return permits.length > 0 ? permits : undefined;
 }
 
-const targetOf = ({ id, name }: CredentialRecord) => ({ kind: "api_token", id, name });
+function tokenAmong(tokens: readonly CredentialRecord[], id: string): CredentialRecord {
+  const token = tokens.find((record) => record.id === id);
+  if (token) return token;
+  throw new GestaltError("not_found", `there is no API token ${JSON.stringify(id)}`);
+}
+
+const targetOf = ({ id, name }: Pick<ApiToken, "id" | "name">) => ({ kind: "api_token", id, name });
 
 const viewOf = ({ id, name, permits, createdAt, expiresAt }: CredentialRecord): ApiToken => ({
   id,

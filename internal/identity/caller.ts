@@ -76,3 +76,11 @@ export const ANONYMOUS: Subject = {
   displayName: "",
   authSource: "none",
 };
+
+/** Whoever reaches a management listener that asks for no credential. */
+export const OPERATOR: Subject = {
+  id: "system:operator",
+  kind: "system",
+  displayName: "Operator",
+  authSource: "none",
+};

@@ -139,6 +139,7 @@ describe("users", () => {
     await users.delete(id);
     await refused(present(session));
     await refused(users.delete(id), "not_found");
+    await expect(users.findOrCreate(id)).rejects.toThrow(/never used again/);
     expect((await present(await logIn(ada))).subject.id).not.toBe(id);
   });
 });

@@ -35,6 +35,7 @@ export interface Identity {
   readonly tokens: ApiTokens;
   readonly logins: Logins;
   readonly limiters: RateLimiters;
+  readonly activity: Activity;
   /** Deletes expired sessions, tokens and logins, now and then, until `signal` aborts. */
   keepPruning(signal: AbortSignal): void;
 }
@@ -66,6 +67,7 @@ export function createIdentity(dependencies: IdentityDependencies): Identity {
   const sealer = new Sealer(keys, SEALED.loginState);
   return {
     ...{ provider, users, tokens, limiters },
+    activity: shared.activity,
     authenticator: new Authenticator({
       ...{ ...shared, providers, revision },
       config: authentication,

@@ -9,6 +9,9 @@ import type { Credentials } from "./credentials.js";
 import type { Revision } from "./revision.js";
 import { digestOf } from "./secret.js";
 
+/** After this many a page of a search ends, with a cursor, however few it has found. */
+const MAX_EXAMINED = 10_000;
+const SCAN_PAGE = 1000;
 const SUBJECT_ID = /^(user|service_account):[A-Za-z0-9][\w.@+-]{0,127}$/;
 const EMAIL = /^(?=.{3,254}$)[^\s@\p{C}]+@[^\s@\p{C}]+$/u;
 
@@ -19,6 +22,11 @@ export interface Profile {
   readonly verifiedEmail?: string | undefined;
   readonly displayName?: string | undefined;
   readonly groups?: readonly string[] | undefined;
+}
+
+export interface UserFilter {
+  readonly kind?: string | undefined;
+  readonly matches?: (user: UserRecord) => boolean;
 }
 
 /** Only ASCII is folded: Unicode's rules would turn some other addresses into this one. */
@@ -51,11 +59,30 @@ export class Users {
     return this.#store.identity.users.get(id);
   }
 
+  async existing(id: string): Promise<UserRecord> {
+    const user = await this.get(id);
+    if (user) return user;
+    throw new GestaltError("not_found", `there is no user ${JSON.stringify(id.slice(0, 200))}`);
+  }
+
   /** In the order of their ids. */
-  async list({ limit = DEFAULT_PAGE_SIZE, cursor }: PageRequest = {}): Promise<Page<UserRecord>> {
-    const range = cursor === undefined ? undefined : { lower: cursor, lowerOpen: true };
-    const { records, next } = await this.#store.identity.users.page({ range, limit });
-    return { items: records, next: next && records.at(-1)?.id };
+  async list(
+    { limit = DEFAULT_PAGE_SIZE, cursor = "" }: PageRequest = {},
+    { kind, matches = () => true }: UserFilter = {},
+  ): Promise<Page<UserRecord>> {
+    const [start, upper] = kind ? [`${kind}:`, `${kind};`] : [""];
+    const range = { lower: cursor > start ? cursor : start, lowerOpen: true, upper };
+    if (upper && range.lower >= upper) return { items: [] };
+    const items: UserRecord[] = [];
+    let examined = 0;
+    for await (const user of this.#store.identity.users.scan({ range, limit: SCAN_PAGE })) {
+      if (matches(user)) {
+        if (items.length === limit) return { items, next: items.at(-1)?.id };
+        items.push(user);
+      }
+      if (++examined === MAX_EXAMINED) return { items, next: user.id };
+    }
+    return { items };
   }
 
   /** For a subject whose id the operator chose, as every service account's is. */
@@ -66,7 +93,15 @@ export class Users {
         `${JSON.stringify(id.slice(0, 200))} is not a subject; write user:<id> or service_account:<id>, with up to 128 letters, digits and "_.@+-"`,
       );
     }
-    return untilUncontended(async () => (await this.get(id)) ?? this.#save(newUser(id)));
+    return untilUncontended(async () => {
+      const user = await this.get(id);
+      if (user) return user;
+      if (!(await this.#store.identity.deletedUsers.get(id))) return this.#save(newUser(id));
+      throw new GestaltError(
+        "invalid_argument",
+        `${id} was deleted, and an id is never used again; choose another`,
+      );
+    });
   }
 
   /** The user that the first login with this verified address will be. */
@@ -108,8 +143,7 @@ export class Users {
   /** Disabling also revokes the user's sessions and tokens, so enabling brings none back. */
   async setDisabled(id: string, disabled: boolean): Promise<UserRecord> {
     const user = await untilUncontended(async () => {
-      const stored = await this.get(id);
-      if (!stored) throw new GestaltError("not_found", `there is no user ${JSON.stringify(id)}`);
+      const stored = await this.existing(id);
       // In case the run that disabled them was cut short.
       if (stored.disabled) await this.#credentials.revokeAll(id);
       return this.#save({ ...stored, disabled });
@@ -118,9 +152,9 @@ export class Users {
     return user;
   }
 
-  /** If the person logs in again, they are a new user who owns nothing. */
+  /** The id is retired. If the person logs in again, they are a new user who owns nothing. */
   async delete(id: string): Promise<void> {
-    const { accounts, users } = this.#store.identity;
+    const { accounts, users, deletedUsers } = this.#store.identity;
     await this.setDisabled(id, true);
     const links = await accounts.index("by_user").getAllKeys([id]);
     await this.#revision.commit({
@@ -128,6 +162,7 @@ export class Users {
       writes: [
         ...links.map((link) => ({ store: accounts.name, delete: link })),
         { store: users.name, delete: id },
+        { store: deletedUsers.name, put: { id } },
       ],
     });
   }
@@ -151,8 +186,12 @@ export class Users {
     const store = this.#store.identity.users.name;
     const saved = { ...user, version: version + 1 };
     // Nothing can be cached of a user who is new.
-    if (version === 0) await this.#store.db.batch({ writes: [{ store, add: saved }, ...more] });
-    else {
+    if (version === 0) {
+      await this.#store.db.batch({
+        preconditions: [{ store: this.#store.identity.deletedUsers.name, id, absent: true }],
+        writes: [{ store, add: saved }, ...more],
+      });
+    } else {
       await this.#revision.commit({
         preconditions: [{ store, id, fields: { version } }],
         writes: [{ store, put: saved }, ...more],

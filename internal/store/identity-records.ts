@@ -63,6 +63,8 @@ const BY_EXPIRY = { name: "by_expiry", keyPath: ["expiresAt"] };
 
 export class IdentityRecords {
   readonly users: ObjectStore<UserRecord>;
+  /** The id of each user that was deleted, so that nobody inherits what still names it. */
+  readonly deletedUsers: ObjectStore<{ readonly id: string }>;
   readonly accounts: ObjectStore<AccountRecord>;
   readonly credentials: ObjectStore<CredentialRecord>;
   readonly logins: ObjectStore<LoginRecord>;
@@ -76,6 +78,7 @@ export class IdentityRecords {
   constructor(db: IndexedDB) {
     this.#db = db;
     this.users = db.objectStore("users");
+    this.deletedUsers = db.objectStore("deleted_users");
     this.accounts = db.objectStore("accounts");
     this.credentials = db.objectStore("credentials");
     this.logins = db.objectStore(SEALED.loginState.store);
@@ -87,6 +90,7 @@ export class IdentityRecords {
   async prepare(): Promise<void> {
     const indexes = {
       [this.users.name]: [{ name: "by_email", keyPath: ["email"], unique: true }],
+      [this.deletedUsers.name]: [],
       [this.accounts.name]: [{ name: "by_user", keyPath: ["userId", "provider"], unique: true }],
       [this.credentials.name]: [
         { name: "by_digest", keyPath: ["digest"], unique: true },

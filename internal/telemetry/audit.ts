@@ -26,7 +26,11 @@ export interface AuditEvent {
   readonly provider: string;
   readonly operation: string;
   readonly allowed: boolean;
-  readonly target?: { readonly kind: string; readonly id: string; readonly name?: string };
+  readonly target?: {
+    readonly kind: string;
+    readonly id: string;
+    readonly name?: string | undefined;
+  };
   readonly error?: string | undefined;
 }
 

@@ -1,6 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { isatty } from "node:tty";
-import { createMask, type Mask } from "../config/redact.js";
+import { createMask, type Mask, REDACTED } from "../config/redact.js";
 import type { Config, PipelineConfig } from "../config/types.js";
 import { type Audit, type AuditListener, createAudit, writingTo } from "./audit.js";
 import { createLog, formatted, isoNow, type LineSink, type Log, masked } from "./log.js";
@@ -40,6 +40,8 @@ export interface Telemetry {
 }
 
 const STDOUT = 1;
+/** API tokens and sessions are in no config, and are known by their form. */
+const CREDENTIAL = /gst_(?:api|ses)_[\w-]{43}/g;
 
 /** The config with its logs and audit records turned off, for a command whose output is a report. */
 export function silenced(config: Config): Config {
@@ -51,7 +53,8 @@ export function silenced(config: Config): Config {
 }
 
 export function createTelemetry({ telemetry, audit, secrets }: Config): Telemetry {
-  const mask = createMask(secrets);
+  const maskConfig = createMask(secrets);
+  const mask: Mask = (text) => maskConfig(text.replace(CREDENTIAL, REDACTED));
   const output = new LogOutput(STDOUT, (lines) => {
     const msg = `${lines} log lines were dropped, because standard output was not read`;
     return `${JSON.stringify({ level: "error", time: isoNow(), msg })}\n`;

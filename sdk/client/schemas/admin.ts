@@ -1,0 +1,141 @@
+import {
+  flag,
+  identifier,
+  jsonObject,
+  listOf,
+  object,
+  oneOf,
+  paging,
+  type Shape,
+  text,
+  time,
+} from "./fields.js";
+
+const count = { type: "integer" } as const;
+const subjectKind = oneOf("user", "service_account");
+const role = oneOf("admin", "user");
+
+export const user = object(
+  {
+    subjectId: text,
+    subjectKind,
+    email: text,
+    displayName: text,
+    groups: { ...listOf(text), description: "As of the latest login." },
+    role: { ...role, description: "Left out while the authorization provider cannot say." },
+    disabled: flag,
+    createdAt: time,
+  },
+  "subjectId",
+  "subjectKind",
+  "groups",
+  "disabled",
+  "createdAt",
+);
+/** A person or a service account. */
+export type User = Shape<typeof user>;
+
+export const userQuery = object({
+  search: { ...identifier, description: "Part of the id, the address or the name, in any case." },
+  subjectKind,
+  disabled: flag,
+  ...paging,
+});
+export type UserQuery = Shape<typeof userQuery>;
+
+export const userPatch = object({
+  role,
+  disabled: { ...flag, description: "Disabling also revokes every login and API token." },
+});
+export type UserPatch = Shape<typeof userPatch>;
+
+export const userDeletion = object({ status: { const: "deleted" } }, "status");
+export type UserDeletion = Shape<typeof userDeletion>;
+
+const outputLine = object(
+  { time, stream: oneOf("stdout", "stderr"), text },
+  "time",
+  "stream",
+  "text",
+);
+
+export const providerStatus = object(
+  {
+    kind: text,
+    name: text,
+    version: text,
+    state: oneOf("starting", "ready", "unhealthy", "restarting", "stopped"),
+    reason: { ...text, description: "Why it is not ready." },
+    pid: { ...count, description: "While it has a process." },
+    restarts: { ...count, description: "Since the daemon started." },
+    readyAt: { ...time, description: "When the current process began to serve." },
+    recentLogs: { ...listOf(outputLine), description: "What it printed, oldest first." },
+  },
+  "kind",
+  "name",
+  "version",
+  "state",
+  "restarts",
+  "recentLogs",
+);
+/** A provider's process, on the replica that answered. */
+export type ProviderStatus = Shape<typeof providerStatus>;
+
+export const settings = object(
+  {
+    version: text,
+    files: listOf(text),
+    config: { ...jsonObject, description: "The merged files, with defaults and without secrets." },
+  },
+  "version",
+  "files",
+  "config",
+);
+export type Settings = Shape<typeof settings>;
+
+export const auditEntry = object(
+  {
+    id: text,
+    time,
+    requestId: text,
+    source: text,
+    plugin: { ...text, description: "The plugin, or whatever else the operation belongs to." },
+    operation: text,
+    depth: count,
+    allowed: flag,
+    error: text,
+    subjectId: text,
+    subjectKind: text,
+    authSource: text,
+    targetKind: text,
+    targetId: text,
+    targetName: text,
+    clientIp: text,
+    remoteAddr: text,
+    userAgent: text,
+    traceId: text,
+    spanId: text,
+  },
+  "id",
+  "time",
+  "requestId",
+  "source",
+  "plugin",
+  "operation",
+  "depth",
+  "allowed",
+);
+export type AuditEntry = Shape<typeof auditEntry>;
+
+export const auditQuery = object({
+  subjectId: identifier,
+  plugin: identifier,
+  operation: identifier,
+  source: identifier,
+  allowed: flag,
+  targetId: identifier,
+  since: { ...time, description: "Records at this time or later." },
+  until: { ...time, description: "Records before this time." },
+  ...paging,
+});
+export type AuditQuery = Shape<typeof auditQuery>;
