@@ -23,7 +23,11 @@ function unused(): never {
 }
 
 /** Fastify with our limits, body parser and error replies, and no routes yet. */
-export function createApp(config: ServerConfig, telemetry: Telemetry): FastifyInstance {
+export function createApp(
+  config: ServerConfig,
+  telemetry: Telemetry,
+  whereElse?: (path: string) => string | undefined,
+): FastifyInstance {
   const { maxBodyBytes } = config.limits;
   const fail = (
     thrown: unknown,
@@ -57,10 +61,8 @@ export function createApp(config: ServerConfig, telemetry: Telemetry): FastifyIn
     const [path = ""] = url.split("?", 1);
     const allowed = METHODS.filter((other) => app.findRoute({ method: other, url: path }));
     if (allowed.length === 0) {
-      throw new GestaltError(
-        "not_found",
-        `there is no route ${path.slice(0, 200)}; ${API_PREFIX}/openapi.json lists them`,
-      );
+      const advice = whereElse?.(path) ?? `${API_PREFIX}/openapi.json lists them`;
+      throw new GestaltError("not_found", `there is no route ${path.slice(0, 200)}; ${advice}`);
     }
     reply.header("allow", allowed.join(", "));
     throw new GestaltError(

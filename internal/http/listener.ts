@@ -4,6 +4,7 @@ import type { FastifyInstance, FastifyReply } from "fastify";
 import { within } from "../../sdk/async/within.js";
 import { GestaltError } from "../../sdk/errors.js";
 import type { SchemaChecker } from "../broker/index.js";
+import { type ListenerSection, portAdvice } from "../config/administration.js";
 import type { ServerConfig } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { createApp } from "./app.js";
@@ -18,7 +19,11 @@ export interface ListenerParts {
   readonly config: ServerConfig;
   readonly telemetry: Telemetry;
   readonly schemas: SchemaChecker;
-  readonly gate: Gate;
+  readonly gate: Pick<Gate, "admit">;
+  /** Where the config describes it, for errors. `public` unless given. */
+  readonly section?: ListenerSection;
+  /** Says where a path is, if another listener has it. */
+  readonly whereElse?: (path: string) => string | undefined;
   /** Requests that come early wait for this, except probes. */
   readonly started: Promise<void>;
 }
@@ -35,11 +40,11 @@ export async function openListener(
   routes: readonly Route[],
   parts: ListenerParts,
 ): Promise<Listener> {
-  const app = createApp(parts.config, parts.telemetry);
-  addBrowserPolicy(app, routes, parts.config);
+  const app = createApp(parts.config, parts.telemetry, parts.whereElse);
+  addBrowserPolicy(app, routes, parts);
   addRoutes(app, routes, parts);
   const silent = silentConnections(app.server);
-  const port = await listen(app, address);
+  const port = await listen(app, address, parts);
   return {
     port,
     async close(timeoutMs) {
@@ -62,8 +67,12 @@ function silentConnections(server: Server): () => Socket[] {
   return () => [...open].filter(({ bytesRead }) => bytesRead === 0);
 }
 
-function addBrowserPolicy(app: FastifyInstance, routes: readonly Route[], config: ServerConfig) {
-  const guard = originGuard(config);
+function addBrowserPolicy(
+  app: FastifyInstance,
+  routes: readonly Route[],
+  { config, section }: ListenerParts,
+) {
+  const guard = originGuard(config, section);
   const addHeaders = browserHeaders(config);
   const probes = routes.filter(({ probe }) => probe).map(fullPath);
   app.addHook("onRequest", (request, reply, done) => {
@@ -104,6 +113,7 @@ function addRoutes(app: FastifyInstance, routes: readonly Route[], parts: Listen
 async function listen(
   app: FastifyInstance,
   { host, port }: ServerConfig["public"],
+  { section = "public" }: ListenerParts,
 ): Promise<number> {
   try {
     await app.listen({ host, port });
@@ -111,8 +121,8 @@ async function listen(
     const code = error instanceof Error && "code" in error ? error.code : undefined;
     const cause =
       code === "EADDRINUSE"
-        ? `port ${port} is already in use; stop what holds it, or choose another with --port`
-        : `${code ?? error}; check server.public`;
+        ? `port ${port} is already in use; stop what holds it, or ${portAdvice(section)}`
+        : `${code ?? error}; check server.${section}`;
     throw new GestaltError("unavailable", `cannot listen on ${host}:${port}: ${cause}`);
   }
   const address = app.server.address();

@@ -2,6 +2,7 @@ import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
 import { GestaltError } from "../../sdk/errors.js";
 import { isLoopback } from "../config/addresses.js";
+import type { ListenerSection } from "../config/administration.js";
 import type { ServerConfig } from "../config/types.js";
 
 interface Received {
@@ -12,7 +13,11 @@ interface Received {
 const refused = (why: string) => new GestaltError("permission_denied", why);
 
 /** Makes a check that a Host header names this daemon, and not a site that was pointed at it. */
-export function hostCheck(server: ServerConfig): (host: string) => void {
+export function hostCheck(
+  server: ServerConfig,
+  section: ListenerSection = "public",
+): (host: string) => void {
+  const setting = section === "public" ? "server.baseUrl" : "server.management.baseUrl";
   const base = server.baseUrl === undefined ? [] : [hostnameOf(new URL(server.baseUrl).host)];
   const names = new Set([server.public.host.toLowerCase(), ...base]);
   const reachedByAddress = !isLoopback(server.public.host);
@@ -22,7 +27,7 @@ export function hostCheck(server: ServerConfig): (host: string) => void {
   return (host) => {
     if (host !== lastAccepted && !isOurs(hostnameOf(host))) {
       throw refused(
-        `the Host ${JSON.stringify(host.slice(0, 200))} is not this daemon's; to serve that name, set server.baseUrl`,
+        `the Host ${JSON.stringify(host.slice(0, 200))} is not this daemon's; to serve that name, set ${setting}`,
       );
     }
     lastAccepted = host;
@@ -33,11 +38,15 @@ export function hostCheck(server: ServerConfig): (host: string) => void {
  * Keeps other web sites from using what a browser has: its session cookie, or its reach to a daemon
  * that asks for no proof. Only the second needs the Host checked, as cookies stay with their host.
  */
-export function originGuard(server: ServerConfig): (request: Received) => void {
+export function originGuard(
+  server: ServerConfig,
+  section: ListenerSection = "public",
+): (request: Received) => void {
   const { authentication, baseUrl, allowedOrigins } = server;
   const base = baseUrl === undefined ? undefined : new URL(baseUrl);
   const origins = new Set([...allowedOrigins, ...(base ? [base.origin] : [])]);
-  const checkHost = authentication?.trustsLoopback === false ? undefined : hostCheck(server);
+  const checkHost =
+    authentication?.trustsLoopback === false ? undefined : hostCheck(server, section);
   // The base URL says which scheme its host has, and a page of the other one is another site.
   const isOwn = (origin: string, host: string) =>
     host !== base?.host && (origin === `http://${host}` || origin === `https://${host}`);
@@ -52,9 +61,8 @@ export function originGuard(server: ServerConfig): (request: Received) => void {
       if (!authentication || !followsLink)
         throw refused("a request that another web site made is not allowed");
     } else if (!origins.has(origin) && !isOwn(origin, host.toLowerCase())) {
-      throw refused(
-        `the Origin ${JSON.stringify(origin.slice(0, 200))} is not in server.allowedOrigins`,
-      );
+      const why = section === "public" ? "is not in server.allowedOrigins" : "is another site's";
+      throw refused(`the Origin ${JSON.stringify(origin.slice(0, 200))} ${why}`);
     }
   };
 }

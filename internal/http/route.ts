@@ -5,6 +5,7 @@ import type { Encoding, SchemaChecker } from "../broker/index.js";
 import type { Caller } from "../identity/caller.js";
 
 export const API_PREFIX = "/api/v1";
+export const ADMIN_PREFIX = "/admin/api/v1";
 
 type ObjectSchema = JSONSchema & object;
 type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
