@@ -1,0 +1,98 @@
+import { path } from "./path.js";
+import type { PageQuery } from "./plugins.js";
+import type {
+  AuditEntry,
+  AuditQuery,
+  ProviderStatus,
+  Settings,
+  User,
+  UserDeletion,
+  UserPatch,
+  UserQuery,
+} from "./schemas/admin.js";
+import type { ApiToken, CreatedToken, NewToken, Revocation } from "./schemas/auth.js";
+import {
+  type CallOptions,
+  type ClientOptions,
+  createTransport,
+  type Page,
+  type Transport,
+} from "./transport.js";
+
+/**
+ * The admin API. Every failure is a GestaltError.
+ *
+ * @example
+ * const denials = async (admin: AdminClient) => (await admin.audit.search({ allowed: false })).items;
+ */
+export interface AdminClient {
+  readonly users: {
+    list(query?: UserQuery, options?: CallOptions): Promise<Page<User>>;
+    get(subjectId: string, options?: CallOptions): Promise<User>;
+    update(subjectId: string, patch: UserPatch, options?: CallOptions): Promise<User>;
+    delete(subjectId: string, options?: CallOptions): Promise<UserDeletion>;
+  };
+  readonly tokens: {
+    /** Only for a service account, which its first token makes. */
+    create(subjectId: string, token: NewToken, options?: CallOptions): Promise<CreatedToken>;
+    list(subjectId: string, query?: PageQuery, options?: CallOptions): Promise<Page<ApiToken>>;
+    revoke(subjectId: string, tokenId: string, options?: CallOptions): Promise<Revocation>;
+  };
+  readonly providers: {
+    list(query?: PageQuery, options?: CallOptions): Promise<Page<ProviderStatus>>;
+    get(kind: string, name: string, options?: CallOptions): Promise<ProviderStatus>;
+  };
+  readonly audit: {
+    /** Newest first. A page may be short, or empty, and still have a cursor. */
+    search(query?: AuditQuery, options?: CallOptions): Promise<Page<AuditEntry>>;
+  };
+  settings(options?: CallOptions): Promise<Settings>;
+}
+
+/**
+ * A client for a daemon's admin API. `url` is the management listener's, if there is one.
+ *
+ * @example
+ * const admin = createAdminClient({ url: "http://localhost:9090" });
+ * const { token } = await admin.tokens.create("service_account:ci", { name: "deploy" });
+ */
+export function createAdminClient(options: ClientOptions): AdminClient {
+  const url = `${createTransport(options).server}/admin`;
+  const transport = createTransport({ ...options, url });
+  const { json, page } = transport;
+  return {
+    users: usersApi(transport),
+    tokens: tokensApi(transport),
+    providers: {
+      list: (query, options) => page("/providers", { ...query }, options),
+      get: async (kind, name, options) =>
+        json({ method: "GET", path: path`/providers/${kind}/${name}` }, options),
+    },
+    audit: {
+      search: (query, options) =>
+        page("/audit", { ...query, allowed: query?.allowed?.toString() }, options),
+    },
+    settings: (options) => json({ method: "GET", path: "/settings" }, options),
+  };
+}
+
+function usersApi({ json, page }: Transport): AdminClient["users"] {
+  return {
+    list: (query, options) =>
+      page("/users", { ...query, disabled: query?.disabled?.toString() }, options),
+    get: async (id, options) => json({ method: "GET", path: path`/users/${id}` }, options),
+    update: async (id, body, options) =>
+      json({ method: "PATCH", path: path`/users/${id}`, body }, options),
+    delete: async (id, options) => json({ method: "DELETE", path: path`/users/${id}` }, options),
+  };
+}
+
+function tokensApi({ json, page }: Transport): AdminClient["tokens"] {
+  return {
+    create: async (id, body, options) =>
+      json({ method: "POST", path: path`/users/${id}/tokens`, body }, options),
+    list: async (id, query, options) => page(path`/users/${id}/tokens`, { ...query }, options),
+    revoke: async (id, tokenId, options) =>
+      json({ method: "DELETE", path: path`/users/${id}/tokens/${tokenId}` }, options),
+  };
+}
