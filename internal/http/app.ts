@@ -7,7 +7,7 @@ import Fastify, {
 } from "fastify";
 import { GestaltError } from "../../sdk/errors.js";
 import type { ServerConfig } from "../config/types.js";
-import type { Telemetry } from "../telemetry/index.js";
+import { maskCredentials, type Telemetry } from "../telemetry/index.js";
 import { parseBody } from "./json-body.js";
 import { observe } from "./observe.js";
 import { refuseConnection, sendProblem, shownError } from "./problems.js";
@@ -34,7 +34,12 @@ export function createApp(
     request: FastifyRequest,
     reply: FastifyReply,
     integration?: string,
-  ) => sendProblem(reply, shownError(thrown, request.id, telemetry.log, maxBodyBytes), integration);
+  ) => {
+    const error = shownError(thrown, request.id, telemetry.log, maxBodyBytes);
+    const message = maskCredentials(error.message);
+    const shown = message === error.message ? error : new GestaltError(error.code, message);
+    return sendProblem(reply, shown, integration && maskCredentials(integration));
+  };
   const app = Fastify({
     bodyLimit: maxBodyBytes,
     requestTimeout: REQUEST_TIMEOUT_MS,

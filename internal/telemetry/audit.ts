@@ -1,5 +1,6 @@
 import type { LogLevel } from "../config/types.js";
 import { isoNow, type LineSink, type Log } from "./log.js";
+import { maskCredentials } from "./mask-credentials.js";
 import { parseTraceparent } from "./trace-context.js";
 import type { Tracer } from "./tracer.js";
 
@@ -77,16 +78,17 @@ function recordOf(from: Provenance, event: AuditEvent, traceparent: string | und
     event_time: isoNow(),
     request_id: from.requestId,
     source: from.source,
-    provider,
-    operation,
+    // The names in a call that was refused are whatever the caller typed.
+    provider: allowed ? provider : maskCredentials(provider),
+    operation: allowed ? operation : maskCredentials(operation),
     depth: from.depth,
     allowed,
     subject_id: subject?.id,
     subject_kind: subject?.kind,
     auth_source: subject?.authSource,
     target_kind: target?.kind,
-    target_id: target?.id,
-    target_name: target?.name,
+    target_id: target && maskCredentials(target.id),
+    target_name: target?.name && maskCredentials(target.name),
     error,
     client_ip: from.clientIp,
     remote_addr: from.remoteAddr ?? from.clientIp,

@@ -1,10 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { isatty } from "node:tty";
-import { createMask, type Mask, REDACTED } from "../config/redact.js";
+import { createMask, type Mask } from "../config/redact.js";
 import type { Config, PipelineConfig } from "../config/types.js";
 import { type Audit, type AuditListener, createAudit, writingTo } from "./audit.js";
 import { createLog, formatted, isoNow, type LineSink, type Log, masked } from "./log.js";
 import { LogOutput } from "./log-output.js";
+import { maskCredentials } from "./mask-credentials.js";
 import { Metrics } from "./metrics.js";
 import { Exporter } from "./otlp/exporter.js";
 import { prometheusText } from "./prometheus.js";
@@ -13,6 +14,7 @@ import { Tracer } from "./tracer.js";
 
 export type { Audit, AuditRecord, Provenance } from "./audit.js";
 export { type Log, printable } from "./log.js";
+export { maskCredentials } from "./mask-credentials.js";
 export type { Family, FamilySpec, Metrics, Series } from "./metrics.js";
 export { agentUsageService } from "./model-calls.js";
 export { failureOf, rpcSpan, withSpans } from "./rpc-spans.js";
@@ -40,8 +42,6 @@ export interface Telemetry {
 }
 
 const STDOUT = 1;
-/** API tokens and sessions are in no config, and are known by their form. */
-const CREDENTIAL = /gst_(?:api|ses)_[\w-]{43}/g;
 
 /** The config with its logs and audit records turned off, for a command whose output is a report. */
 export function silenced(config: Config): Config {
@@ -54,7 +54,7 @@ export function silenced(config: Config): Config {
 
 export function createTelemetry({ telemetry, audit, secrets }: Config): Telemetry {
   const maskConfig = createMask(secrets);
-  const mask: Mask = (text) => maskConfig(text.replace(CREDENTIAL, REDACTED));
+  const mask: Mask = (text) => maskConfig(maskCredentials(text));
   const output = new LogOutput(STDOUT, (lines) => {
     const msg = `${lines} log lines were dropped, because standard output was not read`;
     return `${JSON.stringify({ level: "error", time: isoNow(), msg })}\n`;
