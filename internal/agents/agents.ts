@@ -1,4 +1,5 @@
 import type { Implementation } from "../../sdk/rpc/index.js";
+import type { Access } from "../access/index.js";
 import type { Broker, SchemaChecker } from "../broker/index.js";
 import type { HostedProvider } from "../host/index.js";
 import type { Authenticator } from "../identity/authenticator.js";
@@ -10,6 +11,7 @@ import type { AgentContext } from "./context.js";
 import { Creator } from "./creation.js";
 import { Events } from "./events.js";
 import { Interactions } from "./interactions.js";
+import { SessionMembers } from "./members.js";
 import { AgentProviders } from "./providers.js";
 import { Sessions } from "./sessions.js";
 import { Grants } from "./tools/grants.js";
@@ -21,6 +23,7 @@ import { Turns } from "./turns.js";
 export interface AgentsDependencies {
   readonly hosted: readonly HostedProvider[];
   readonly store: Store;
+  readonly access: Access;
   readonly plugins: PluginRegistry;
   readonly broker: Broker;
   readonly schemas: SchemaChecker;
@@ -33,6 +36,7 @@ export interface AgentsDependencies {
 export interface Agents {
   readonly providers: AgentProviders;
   readonly sessions: Sessions;
+  readonly members: SessionMembers;
   readonly turns: Turns;
   readonly events: Events;
   readonly interactions: Interactions;
@@ -44,6 +48,7 @@ export interface Agents {
 export function createAgents({
   hosted,
   store,
+  access,
   plugins,
   broker,
   schemas,
@@ -59,11 +64,12 @@ export function createAgents({
   const context: AgentContext = {
     providers: new AgentProviders(hosted),
     store,
+    sharing: access.sharing("session"),
     audit: telemetry.audit,
     measure: (operation, work) => calls.measure([operation], work),
   };
   const creator = new Creator(store.turns);
-  const toolbox = new Toolbox(plugins, telemetry.metrics);
+  const toolbox = new Toolbox(plugins, access.catalogs, telemetry.metrics);
   const grants = new Grants(context, creator, keys, authenticator);
   const sessions = new Sessions(context);
   const turns = new Turns(context, { creator, toolbox, grants, schemas });
@@ -71,6 +77,7 @@ export function createAgents({
   return {
     providers: context.providers,
     sessions,
+    members: new SessionMembers(context),
     turns,
     events,
     interactions: new Interactions(context),

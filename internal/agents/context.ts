@@ -1,8 +1,9 @@
 import { actorToWire } from "../../sdk/agent/wire.js";
 import { GestaltError } from "../../sdk/errors.js";
 import type { CallOptions } from "../../sdk/rpc/index.js";
+import type { SharedRole, Sharing } from "../access/index.js";
 import { type Caller, narrowedTokenOf } from "../identity/caller.js";
-import type { Ref, Refs, Store } from "../store/index.js";
+import type { Ref, SessionRef, Store, TurnRef } from "../store/index.js";
 import type { Audit } from "../telemetry/index.js";
 import type { AgentBackend, AgentProviders } from "./providers.js";
 
@@ -10,6 +11,7 @@ import type { AgentBackend, AgentProviders } from "./providers.js";
 export interface AgentContext {
   readonly providers: AgentProviders;
   readonly store: Store;
+  readonly sharing: Sharing;
   readonly audit: Audit;
   /** Counts `work` as one call of the service, such as `create_turn`. */
   measure<T>(operation: string, work: () => Promise<T>): Promise<T>;
@@ -22,11 +24,49 @@ export interface Opened<Kind extends Ref> extends AgentBackend {
   readonly options: CallOptions;
 }
 
-export const openSession = (context: AgentContext, caller: Caller, id: string) =>
-  open(context, caller, context.store.sessions, "session", id);
+/** The session that an object is or belongs to, and the caller's role there. */
+export interface Admitted {
+  readonly session: SessionRef;
+  readonly role: SharedRole;
+}
 
-export const openTurn = (context: AgentContext, caller: Caller, id: string) =>
-  open(context, caller, context.store.turns, "turn", id);
+/** A session that is not shared with the caller reads as absent. */
+export async function admitTo(
+  { store, sharing }: AgentContext,
+  caller: Caller,
+  sessionId: string,
+  needed: SharedRole,
+  absent = () => notFound("session", sessionId),
+): Promise<Admitted> {
+  const session = await store.sessions.byObjectId(sessionId);
+  const role = session && (await sharing.admit(caller, session, needed));
+  if (session && role) return { session, role };
+  throw absent();
+}
+
+export async function openSession(
+  context: AgentContext,
+  caller: Caller,
+  id: string,
+  needed: SharedRole = "viewer",
+): Promise<Opened<SessionRef> & Admitted> {
+  const admitted = await admitTo(context, caller, id, needed);
+  return { ...opened(context, caller, admitted.session), ...admitted };
+}
+
+/** A turn's `owner` is whoever started it. Its session says who may see it. */
+export async function openTurn(
+  context: AgentContext,
+  caller: Caller,
+  id: string,
+  needed: SharedRole = "viewer",
+): Promise<Opened<TurnRef> & Admitted> {
+  const absent = () => notFound("turn", id);
+  const ref = await context.store.turns.byObjectId(id);
+  if (!ref) throw absent();
+  const admitted = await admitTo(context, caller, ref.sessionId, needed, absent);
+  return { ...opened(context, caller, ref), ...admitted };
+}
 
 /** Whose idempotency keys the caller's are. A repeated key gives an object, so it is a way to it. */
 export function keyScopeOf(caller: Caller): string[] {
@@ -43,17 +83,5 @@ export function opened<Kind extends Ref>(
   return { ...providers.holding(ref), ref, subject: actorToWire(caller.subject), options };
 }
 
-/** Another subject's object reads as absent, and so does any that a narrowed token did not make. */
-async function open<Kind extends Ref>(
-  context: AgentContext,
-  caller: Caller,
-  refs: Refs<Kind>,
-  noun: string,
-  id: string,
-) {
-  const ref = await refs.byObjectId(id);
-  const token = narrowedTokenOf(caller);
-  if (ref?.owner === caller.subject.id && (!token || token === ref.narrowedToken))
-    return opened(context, caller, ref);
-  throw new GestaltError("not_found", `there is no ${noun} ${JSON.stringify(id)}`);
-}
+const notFound = (noun: string, id: string) =>
+  new GestaltError("not_found", `there is no ${noun} ${JSON.stringify(id)}`);

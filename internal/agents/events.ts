@@ -3,9 +3,9 @@ import { isTerminal, Status } from "../../sdk/agent/status.js";
 import { eventFromWire } from "../../sdk/agent/wire.js";
 import { isTransient } from "../../sdk/async/retry.js";
 import type { EventQuery, StreamQuery, TurnEvent } from "../../sdk/client/schemas/agents.js";
-import { hasCode } from "../../sdk/errors.js";
+import { GestaltError, hasCode } from "../../sdk/errors.js";
 import type { AgentTurnEvent } from "../../sdk/gen/gestalt/provider/v1/agent_pb.js";
-import type { Caller } from "../identity/caller.js";
+import type { Caller, Principal } from "../identity/caller.js";
 import type { TurnRef } from "../store/index.js";
 import { DEFAULT_PAGE_SIZE, numberIn, type Page } from "../store/paging.js";
 import { type AgentContext, type Opened, openTurn } from "./context.js";
@@ -17,6 +17,12 @@ interface Update {
   readonly events: readonly AgentTurnEvent[];
   /** As of the last event. Unspecified while more stored events follow. */
   readonly status: Status;
+}
+
+export interface Watch {
+  readonly batches: AsyncIterable<TurnEvent[]>;
+  /** Rejects once the reader may no longer see the turn. An owner always may. */
+  readonly confirm: ((reader: Principal) => Promise<unknown>) | undefined;
 }
 
 export class Events {
@@ -45,15 +51,17 @@ export class Events {
    * Stored events and then live ones, in batches, until the turn ends or `signal` aborts. It waits
    * out a provider that restarts. Reading is paced by the consumer, so a slow one buffers nothing.
    */
-  watch(
-    caller: Caller,
-    turnId: string,
-    query: StreamQuery,
-    signal: AbortSignal,
-  ): Promise<AsyncIterable<TurnEvent[]>> {
-    return this.#context.measure("stream_turn_events", async () =>
-      follow(await openTurn(this.#context, caller, turnId), query, signal),
-    );
+  watch(caller: Caller, turnId: string, query: StreamQuery, signal: AbortSignal): Promise<Watch> {
+    const context = this.#context;
+    return context.measure("stream_turn_events", async () => {
+      const turn = await openTurn(context, caller, turnId);
+      const confirm = async ({ groups }: Principal) => {
+        if (await context.sharing.admit({ ...caller, groups }, turn.session, "viewer")) return;
+        throw new GestaltError("permission_denied", "the session is no longer shared with you");
+      };
+      const batches = follow(turn, query, signal);
+      return { batches, confirm: turn.role === "owner" ? undefined : confirm };
+    });
   }
 }
 

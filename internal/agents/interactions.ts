@@ -22,14 +22,23 @@ export class Interactions {
     });
   }
 
+  /** Only for whoever started the turn, since it acts with their rights. */
   resolve(
     caller: Caller,
     turnId: string,
     interactionId: string,
-    resolution: JsonObject,
+    given: JsonObject,
   ): Promise<Interaction> {
     return this.#context.measure("resolve_interaction", async () => {
-      const { name, client, subject, options } = await openTurn(this.#context, caller, turnId);
+      const turn = await openTurn(this.#context, caller, turnId, "editor");
+      const { name, client, subject, options } = turn;
+      if (turn.ref.owner !== caller.subject.id) {
+        const why = "only whoever started a turn may approve its calls or answer its questions";
+        throw this.#context.sharing.deny(caller, turn.session, why);
+      }
+      // An approval for the session would also cover calls made with the owner's rights.
+      const tooWide = given.scope === "session" && turn.role !== "owner";
+      const resolution = tooWide ? { ...given, scope: "call" } : given;
       const asked = await unlessNotFound(
         client.getInteraction({ interactionId, subject }, options),
       );

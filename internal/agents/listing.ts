@@ -15,6 +15,8 @@ export interface Listing<Kind extends Ref, Item> {
   loadMany(refs: Kind[]): Promise<Item[]>;
   loadOne(ref: Kind): Promise<Item>;
   matches(item: Item): boolean;
+  /** Adds what the daemon knows of an object, and its provider does not. */
+  finish?(item: Item, ref: Kind): Item;
 }
 
 /** One page of the objects behind a list of refs. Its cost follows the page, not the list. */
@@ -39,7 +41,8 @@ export async function listPage<Kind extends Ref, Item extends { id: string }>(
       const item = loaded.get(ref.objectId) ?? (await unlessNotFound(listing.loadOne(ref)));
       if (!item || !listing.matches(item)) continue;
       characters += JSON.stringify(item).length;
-      if (items.push(item) < limit && characters < MAX_PAGE_CHARACTERS) continue;
+      items.push(listing.finish?.(item, ref) ?? item);
+      if (items.length < limit && characters < MAX_PAGE_CHARACTERS) continue;
       return { items, next: more || ref !== refs.at(-1) ? ref.id : undefined };
     }
     if (!more) return { items };

@@ -23,7 +23,9 @@ export function sessionsPlugin({ sessions, transcripts }: Agents): Plugin {
       }),
     },
     async ({ limit = LISTED_SESSIONS, ...query }, { caller }) => {
-      const { items, next } = await sessions.list(caller, { ...query, limit, view: "summary" });
+      // Anyone can share a session with the caller, and must not so put text before their agent.
+      const own = { ...query, limit, view: "summary", owner: "me" } as const;
+      const { items, next } = await sessions.list(caller, own);
       return { sessions: items.map(({ createdBy: _, ...session }) => session), nextCursor: next };
     },
   );

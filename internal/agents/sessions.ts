@@ -6,12 +6,14 @@ import type {
   SessionPatch,
   SessionQuery,
 } from "../../sdk/client/schemas/agents.js";
+import type { SharedRole } from "../access/index.js";
 import { type Caller, narrowedTokenOf } from "../identity/caller.js";
 import type { SessionRef } from "../store/index.js";
 import type { Page } from "../store/paging.js";
 import { type AgentContext, keyScopeOf, type Opened, opened, openSession } from "./context.js";
 import { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
+import { sessionRefs } from "./session-refs.js";
 
 export class Sessions {
   readonly #context: AgentContext;
@@ -60,23 +62,17 @@ export class Sessions {
   }
 
   get(caller: Caller, id: string): Promise<Session> {
-    return this.#context.measure("get_session", async () =>
-      loadSession(await openSession(this.#context, caller, id)),
-    );
+    return this.#context.measure("get_session", async () => {
+      const session = await openSession(this.#context, caller, id);
+      return withRole(await loadSession(session), session.role);
+    });
   }
 
-  /** The caller's sessions, newest first. */
+  /** The caller's sessions and those shared with them, newest first. */
   list(caller: Caller, query: SessionQuery): Promise<Page<Session>> {
     const context = this.#context;
-    const { providers, store } = context;
+    const { providers, store, sharing } = context;
     const { provider, state } = query;
-    const owner = caller.subject.id;
-    const token = narrowedTokenOf(caller);
-    const [index, ...values] = token
-      ? ["by_token", token]
-      : state
-        ? ["by_state", owner, state]
-        : ["by_owner", owner];
     const summaryOnly = query.view === "summary";
     const shown = (session: Session): Session =>
       summaryOnly ? { ...session, metadata: undefined } : session;
@@ -93,11 +89,12 @@ export class Sessions {
         .client.listSessions(request, { traceparent: caller.traceparent });
       return sessions.map((session) => shown(sessionFromWire(session, name)));
     };
-    return context.measure("list_sessions", () => {
+    return context.measure("list_sessions", async () => {
       if (provider !== undefined) providers.choose(provider);
+      const shared = query.owner === "me" ? undefined : await sharing.sharedWith(caller);
       return listPage<SessionRef, Session>(
         {
-          refs: (before, limit) => store.sessions.list(index, values, before, limit),
+          refs: sessionRefs(store.sessions, caller, query, shared?.keys() ?? []),
           wanted: (ref) => (provider ? ref.provider === provider : providers.has(ref.provider)),
           async loadMany(refs) {
             const names = [...new Set(refs.map((ref) => ref.provider))];
@@ -105,6 +102,8 @@ export class Sessions {
           },
           loadOne: async (ref) => shown(await loadSession(opened(context, caller, ref))),
           matches: (session) => !state || session.state === state,
+          finish: (session, { id, owner }) =>
+            withRole(session, owner === caller.subject.id ? "owner" : shared?.get(id)),
         },
         query,
       );
@@ -118,7 +117,7 @@ export class Sessions {
   ): Promise<Session> {
     const context = this.#context;
     const update = async () => {
-      const { ref, client, subject, options } = await openSession(context, caller, id);
+      const { ref, client, subject, options } = await openSession(context, caller, id, "owner");
       const request = {
         sessionId: id,
         clientRef,
@@ -134,6 +133,9 @@ export class Sessions {
     return context.measure("update_session", () => this.#updates.run(id, update));
   }
 }
+
+const withRole = (session: Session, role: SharedRole | undefined): Session =>
+  role === "owner" ? session : { ...session, role };
 
 export async function loadSession({
   ref,

@@ -2,6 +2,7 @@ import { messageToWire } from "../../sdk/agent/messages.js";
 import { turnFromWire } from "../../sdk/agent/wire.js";
 import type { NewTurn, Turn, TurnQuery } from "../../sdk/client/schemas/agents.js";
 import { AgentToolSourceMode } from "../../sdk/gen/gestalt/provider/v1/agent_pb.js";
+import type { View } from "../access/index.js";
 import type { SchemaChecker } from "../broker/index.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
 import type { TurnRef } from "../store/index.js";
@@ -41,8 +42,8 @@ export class Turns {
   create(caller: Caller, sessionId: string, request: NewTurn): Promise<Turn> {
     const context = this.#context;
     return context.measure("create_turn", async () => {
-      const { provider, owner, narrowedToken } = (await openSession(context, caller, sessionId))
-        .ref;
+      const { provider } = (await openSession(context, caller, sessionId, "editor")).ref;
+      const view = await this.#parts.toolbox.viewOf(caller);
       return this.#parts.creator.create({
         scope: [...keyScopeOf(caller), sessionId],
         request,
@@ -50,10 +51,10 @@ export class Turns {
           checkTurnRequest(request, this.#parts.schemas);
           const scope = scopeOf(caller, request);
           for (const ref of scope.refs) checkPermitted(caller, ref);
-          this.#parts.toolbox.check(scope);
-          return { ...ids, provider, owner, narrowedToken, sessionId };
+          this.#parts.toolbox.check(view, scope);
+          return { ...ids, provider, owner: caller.subject.id, sessionId };
         },
-        make: (ref) => this.#make(caller, ref, request),
+        make: (ref) => this.#make(caller, view, ref, request),
         load: (ref) => loadTurn(opened(context, caller, ref)),
       });
     });
@@ -101,14 +102,20 @@ export class Turns {
     });
   }
 
+  /** For whoever started the turn, and for the session's owner. */
   cancel(caller: Caller, id: string, reason: string | undefined): Promise<Turn> {
     return this.#context.measure("cancel_turn", async () => {
-      const { name, client, subject, options } = await openTurn(this.#context, caller, id);
+      const turn = await openTurn(this.#context, caller, id);
+      const { name, client, subject, options } = turn;
+      if (turn.role !== "owner" && turn.ref.owner !== caller.subject.id) {
+        const why = "only whoever started a turn, or its session's owner, may cancel it";
+        throw this.#context.sharing.deny(caller, turn.session, why);
+      }
       return turnFromWire(await client.cancelTurn({ turnId: id, reason, subject }, options), name);
     });
   }
 
-  async #make(caller: Caller, ref: TurnRef, request: NewTurn): Promise<Turn> {
+  async #make(caller: Caller, view: View, ref: TurnRef, request: NewTurn): Promise<Turn> {
     const { client, subject, options } = opened(this.#context, caller, ref);
     const { model, responseSchema, metadata, providerOptions } = request;
     const scope = scopeOf(caller, request);
@@ -120,7 +127,7 @@ export class Turns {
         executionRef: ref.id,
         messages: request.messages.map(messageToWire),
         ...{ model, responseSchema, metadata, providerOptions },
-        ...this.#parts.toolbox.offered(scope),
+        ...this.#parts.toolbox.offered(view, scope),
         toolRefs: [...scope.refs],
         toolSource: AgentToolSourceMode.NATIVE_SEARCH,
         toolGrant: await this.#parts.grants.issue(caller, ref, scope),

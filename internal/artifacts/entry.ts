@@ -41,6 +41,7 @@ export function entryPreparer(releases: Releases, report: Report): EntryPreparer
       description: entry.description ?? values.description,
       iconSvg: ownIconSvg ?? iconSvg,
       requires: values.spec?.requires ?? [],
+      allowedOperations: manifest.allowedOperations,
       program,
     };
     return { manifest, provider };

@@ -1,4 +1,5 @@
 import type { FromSchema } from "json-schema-to-ts";
+import { allowedOperations } from "../config/schema/authorization.js";
 import { fields, filledText, names, text } from "../config/schema/fields.js";
 import type { Unsupported } from "../config/unsupported.js";
 
@@ -65,6 +66,7 @@ export const MANIFEST_SCHEMA = fields("A provider's manifest.", {
   spec: fields("What the provider needs and offers.", {
     configSchemaPath: filledText("The JSON Schema of the entry's config, in JSON or YAML."),
     requires: names("Plugins that start before this one."),
+    allowedOperations,
     mcp: { type: "boolean" },
     defaultConnection: text("The connection that a call uses unless it names one."),
     connections: {
@@ -81,7 +83,8 @@ export const MANIFEST_SCHEMA = fields("A provider's manifest.", {
 export type RawManifest = FromSchema<typeof MANIFEST_SCHEMA>;
 
 export const UNSUPPORTED_MANIFEST: readonly Unsupported[] = [
-  { field: "spec.surfaces|headers|managedParameters|allowedOperations|pagination|responseMapping" },
+  { field: "spec.surfaces|headers|managedParameters|pagination|responseMapping" },
+  { field: "spec.allowedOperations.*.paginate|pagination" },
   { field: "spec.securitySchemes|http|auth|ui|assetRoot|routes" },
   { field: "spec.connections.*.mode", value: /^(user|platform)$/ },
   { field: "spec.connections.*.auth.type", value: /^(bearer|manual|oauth2|mcp_oauth)$/ },

@@ -2,6 +2,7 @@ import { existsSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { messageOf } from "../../sdk/errors.js";
 import { isJsonObject, type JsonObject, parseJson } from "../../sdk/json.js";
+import { readAllowedOperations } from "../config/authorization.js";
 import { parseDocument, readDocument } from "../config/document.js";
 import { Field } from "../config/field.js";
 import type { Report } from "../config/problems.js";
@@ -9,6 +10,7 @@ import { checkReference } from "../config/references.js";
 import { compileSchema, type SchemaCheck } from "../config/schema-check.js";
 import { readTextFile } from "../config/text-file.js";
 import type { Node } from "../config/tree.js";
+import type { AllowedOperations } from "../config/types.js";
 import { refuseUnsupported } from "../config/unsupported.js";
 import { readIcon } from "./icon.js";
 import { MANIFEST_SCHEMA, type RawManifest, UNSUPPORTED_MANIFEST } from "./manifest-schema.js";
@@ -21,6 +23,7 @@ export interface Manifest {
   readonly values: RawManifest;
   readonly directory: string;
   readonly iconSvg: string | undefined;
+  readonly allowedOperations: AllowedOperations | undefined;
   readonly program: Program | undefined;
   readonly checkConfig: SchemaCheck<JsonObject> | undefined;
 }
@@ -72,6 +75,10 @@ function describe(root: Field, check: SchemaCheck<RawManifest>) {
     values,
     directory: dirname(root.at.file),
     iconSvg: readIcon(root.get("iconFile")),
+    allowedOperations: readAllowedOperations(
+      spec.get("allowedOperations"),
+      values.spec?.allowedOperations,
+    ),
     checkConfig: readConfigSchema(spec.get("configSchemaPath")),
   };
 }

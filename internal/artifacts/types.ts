@@ -1,5 +1,5 @@
 import type { JsonValue } from "../../sdk/json.js";
-import type { Config, ProviderEntry } from "../config/types.js";
+import type { AllowedOperations, Config, ProviderEntry } from "../config/types.js";
 
 /** All that the daemon needs to start: a valid config, and a way to run each of its providers. */
 export interface Deployment {
@@ -48,6 +48,8 @@ export interface PreparedProvider {
   readonly iconSvg: string | undefined;
   /** Plugins that must be ready before this one is configured. */
   readonly requires: readonly string[];
+  /** The manifest's. The entry's applies to what this leaves. */
+  readonly allowedOperations: AllowedOperations | undefined;
   readonly program: Program;
 }
 

@@ -1,13 +1,8 @@
 import { GestaltError, httpStatusOf, toGestaltError } from "../../sdk/errors.js";
 import type { JsonObject } from "../../sdk/json.js";
+import type { Catalogs } from "../access/index.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
-import {
-  type CatalogOperation,
-  type OperationResult,
-  operationOf,
-  type Plugin,
-  type PluginRegistry,
-} from "../plugins/index.js";
+import type { CatalogOperation, OperationResult, Plugin } from "../plugins/index.js";
 import type { Audit, Family, Span, Telemetry, Tracer } from "../telemetry/index.js";
 import type { Encoding, SchemaChecker } from "./schema-checker.js";
 
@@ -32,22 +27,17 @@ export interface Invocation {
 const MAX_NAME = 256;
 const SPAN = { name: "broker.invoke", kind: "internal" } as const;
 
-/** The one path of every operation call: resolve, admit, validate, call, audit, measure. */
+/** The one path of every operation call: resolve, authorize, validate, call, audit, measure. */
 export class Broker {
-  readonly #plugins: PluginRegistry;
+  readonly #catalogs: Catalogs;
   readonly #schemas: SchemaChecker;
   readonly #timeoutMs: number;
   readonly #audit: Audit;
   readonly #metrics: Family;
   readonly #tracer: Tracer | undefined;
 
-  constructor(
-    plugins: PluginRegistry,
-    schemas: SchemaChecker,
-    telemetry: Telemetry,
-    timeoutMs: number,
-  ) {
-    this.#plugins = plugins;
+  constructor(catalogs: Catalogs, schemas: SchemaChecker, telemetry: Telemetry, timeoutMs: number) {
+    this.#catalogs = catalogs;
     this.#schemas = schemas;
     this.#timeoutMs = timeoutMs;
     this.#audit = telemetry.audit;
@@ -86,8 +76,11 @@ export class Broker {
     let failure: string | undefined;
     try {
       checkPermitted(caller, invocation);
-      plugin = this.#plugins.get(invocation.plugin);
-      operation = operationOf(plugin, invocation.operation);
+      const found = this.#catalogs.viewOfPlugin(caller, invocation.plugin);
+      const view = found instanceof Promise ? await found : found;
+      plugin = view.plugin;
+      operation = view.operation(invocation.operation);
+      const admission = view.admit(operation);
       invocation.admit?.(operation);
       allowed = true;
       if (invocation.connection || invocation.instance) {
@@ -100,6 +93,7 @@ export class Broker {
       const deadline = Math.min(Date.now() + this.#timeoutMs, invocation.deadline ?? Infinity);
       const result = await plugin.execute({
         caller,
+        admission,
         operation,
         input,
         idempotencyKey,

@@ -1,5 +1,5 @@
 import type { Field } from "./field.js";
-import { checkReference, defaultEntry } from "./references.js";
+import { checkReference, selectedEntry } from "./references.js";
 import type { AuthenticationConfig } from "./types.js";
 
 /** As a plugin's `auth.provider`, it stands for the daemon's own. */
@@ -7,8 +7,7 @@ const SERVER = "server";
 
 export function readAuthentication(root: Field): AuthenticationConfig | undefined {
   const section = root.get("providers", "authentication");
-  const selector = root.get("server", "providers", "authentication");
-  checkReference(selector, section);
+  const provider = selectedEntry(root, "authentication");
   const byPlugin = new Map<string, string>();
   for (const plugin of root.get("plugins").keys) {
     const field = root.get("plugins", plugin, "auth", "provider");
@@ -16,12 +15,7 @@ export function readAuthentication(root: Field): AuthenticationConfig | undefine
     checkReference(field, section);
     byPlugin.set(plugin, field.text);
   }
-  if (section.keys.length === 0) return undefined;
-
-  const provider = selector.text ?? defaultEntry(section);
-  if (provider === undefined) {
-    selector.problem(`is required with several entries; choose from: ${section.keys.join(", ")}`);
-  }
+  if (provider === undefined) return undefined;
   const trustsLoopback = section.keys.some((name) => section.get(name, "source").text === "local");
-  return { provider: provider ?? "", trustsLoopback, byPlugin };
+  return { provider, trustsLoopback, byPlugin };
 }

@@ -16,6 +16,7 @@ test("the default config is private, and valid with no variable set", async () =
   expect(config.providers).toMatchObject([
     { name: "main", config: { dsn: `sqlite://${dirname(file)}/gestalt.db` } },
     { name: "memory" },
+    { kind: "authorization", indexeddb: { provider: "main", db: "authorization.indexeddb" } },
     { name: "simple", indexeddb: { provider: "main", db: "simple_agent" } },
     { name: "notes", cache: ["memory"] },
   ]);

@@ -55,6 +55,11 @@ providers:
         # Relative to this file.
         dsn: sqlite://./gestalt.db
 
+  # Grants, groups and shared sessions. They matter once there is a login.
+  authorization:
+    indexeddb:
+      source: indexeddb
+
   cache:
     memory:
       source: memory

@@ -1,4 +1,5 @@
 import { hostServiceVariable, type ProviderKindName } from "../../sdk/provider/protocol.js";
+import { readAllowedOperations } from "./authorization.js";
 import { isSecretsProcess } from "./built-in.js";
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
@@ -30,6 +31,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
     ["indexeddb", root.get("providers", "indexeddb"), raw.providers?.indexeddb],
     ["cache", root.get("providers", "cache"), raw.providers?.cache],
     ["authentication", root.get("providers", "authentication"), raw.providers?.authentication],
+    ["authorization", root.get("providers", "authorization"), raw.providers?.authorization],
     ["agent", root.get("providers", "agent"), raw.providers?.agent],
     ["plugin", root.get("plugins"), raw.plugins],
   ];
@@ -43,6 +45,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
       const icon = field.get("iconFile");
       if (kind === "plugin") checkPlugin(root, field, name, value);
       if (kind === "indexeddb") resolveSqlitePath(field.get("config", "dsn"));
+      const indexeddb = readBinding(root, field, kind, name, value);
       const rest = {
         kind,
         name,
@@ -51,9 +54,14 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
         displayName: value.displayName,
         description: value.description,
         iconFile: icon.text && icon.rewrite(icon.resolvePath(icon.text)),
-        indexeddb: readBinding(root, field, kind, name, value),
+        indexeddb,
+        namedIndexedDB: kind === "authorization" ? readNamedBindings(root, field, indexeddb) : [],
         cache: value.cache ?? [],
         invokes: readInvokes(root, field.get("invokes"), value.invokes ?? []),
+        allowedOperations: readAllowedOperations(
+          field.get("allowedOperations"),
+          value.allowedOperations,
+        ),
       };
       return source ? [{ entry: { ...rest, source }, field }] : [];
     });
@@ -84,7 +92,7 @@ function readBinding(
   name: string,
   { indexeddb }: RawEntry,
 ): IndexedDBBinding | undefined {
-  if (kind !== "plugin" && !indexeddb) return undefined;
+  if (kind !== "plugin" && kind !== "authorization" && !indexeddb) return undefined;
   checkReference(field.get("indexeddb", "provider"), root.get("providers", "indexeddb"));
   return {
     provider: indexeddb?.provider ?? root.get("server", "providers", "indexeddb").text ?? "",
@@ -92,6 +100,15 @@ function readBinding(
     db: indexeddb?.db ?? (kind === "plugin" ? name : `${kind}.${name}`),
     objectStores: indexeddb?.objectStores,
   };
+}
+
+/** The daemon's own store, and the one that `config.indexeddb` names. */
+function readNamedBindings(root: Field, field: Field, own: IndexedDBBinding | undefined) {
+  const named = field.get("config", "indexeddb");
+  checkReference(named, root.get("providers", "indexeddb"));
+  if (!own) return [];
+  const names = new Set([own.provider, named.text ?? own.provider]);
+  return [...names].map((provider) => ({ ...own, provider }));
 }
 
 function checkPlugin(root: Field, field: Field, name: string, value: RawEntry): void {

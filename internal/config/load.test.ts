@@ -16,6 +16,7 @@ test("fields that are left out take their defaults", async () => {
     },
     encryptionKey: "correct horse battery",
     allowedOrigins: [],
+    authorization: { byPlugin: new Map() },
     indexeddb: "main",
     limits: {
       maxBodyBytes: 1_048_576,
@@ -120,7 +121,7 @@ const plugin = (fields: string) => `plugins: {p: {source: ./plugin, ${fields}}}`
 test.each([
   [plugin("cahce: []"), 'c.yaml:1:33 unknown field "plugins.p.cahce"; did you mean "cache"?'],
   ["plugnis: null", 'unknown field "plugnis"; did you mean "plugins"?'],
-  ["zzz: 1", "choose from: apiVersion, server, providers, plugins"],
+  ["zzz: 1", "choose from: apiVersion, server, authorization, providers, plugins"],
   ["apiVersion: gestaltd.config/v9", "has an unknown value"],
   ["server: 5", '"server" must be a map'],
   ["server: {public: {port: 70000}}", '"server.public.port" must be at most 65535'],
@@ -176,7 +177,7 @@ test.each([
 test.each([
   "providers: {s3: {a: {source: s3}}}",
   "workflows: {schedules: {a: {cron: x}}}",
-  plugin("authorizationPolicy: staff"),
+  plugin("s3: [assets]"),
   plugin("egress: {allowedHosts: []}"),
 ])("%j is not supported", async (overlay) => {
   expect(await problemsOf(overlay)).toEqual([

@@ -27,8 +27,9 @@ export function markSecret(root: Node): void {
 export function markEvidentSecrets(root: Node): void {
   walk(root, (node, path) => {
     if (node.type !== "scalar") return;
-    // A flag or a small number is a setting, whatever its name.
-    const isSetting = typeof node.value !== "string" && node.text.length < 6;
+    // A flag or a small number is a setting, whatever its name, and so is an entry's name.
+    const isSmall = typeof node.value !== "string" && node.text.length < 6;
+    const isSetting = isSmall || path.join(".") === "server.providers.authorization";
     if (!isSetting && looksSecret(String(path.at(-1)))) markSecret(node);
     const password = /:\/\/[^\s:/@]*:(\S+)@|[?&;]password=([^&;\s]+)/i.exec(node.text);
     if (password) node.secrets = [...(node.secrets ?? []), password[1] ?? password[2] ?? ""];

@@ -20,3 +20,15 @@ export function defaultEntry(section: Field): string | undefined {
   }
   return first ?? (section.keys.length === 1 ? section.keys[0] : undefined);
 }
+
+/** The entry of a kind that the daemon itself uses, or undefined if the kind has none. */
+export function selectedEntry(root: Field, kind: string): string | undefined {
+  const section = root.get("providers", kind);
+  const selector = root.get("server", "providers", kind);
+  checkReference(selector, section);
+  if (section.keys.length === 0) return undefined;
+  const name = selector.text ?? defaultEntry(section);
+  if (name !== undefined) return name;
+  selector.problem(`is required with several entries; choose from: ${section.keys.join(", ")}`);
+  return "";
+}

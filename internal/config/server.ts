@@ -2,6 +2,7 @@ import { isIP } from "node:net";
 import { parseDuration } from "../../sdk/duration.js";
 import { isLoopback } from "./addresses.js";
 import { readAuthentication } from "./authentication.js";
+import { readAuthorization } from "./authorization.js";
 import type { Field } from "./field.js";
 import { checkReference } from "./references.js";
 import type { RawConfig } from "./schema/index.js";
@@ -12,7 +13,8 @@ import type { Limits, Rate, RateLimits, ServerConfig } from "./types.js";
 const MAX_TIMER_MS = 24 * 86_400_000;
 const MAX_TOKEN_TTL_MS = 3650 * 86_400_000;
 
-export function readServer(root: Field, { server = {} }: RawConfig): ServerConfig {
+export function readServer(root: Field, raw: RawConfig): ServerConfig {
+  const { server = {} } = raw;
   const field = root.get("server");
   const stores = root.get("providers", "indexeddb");
   const artifacts = field.get("artifactsDir");
@@ -45,6 +47,7 @@ export function readServer(root: Field, { server = {} }: RawConfig): ServerConfi
     // Empty text, as `${OLD_KEY:-}` gives, is no key.
     previousEncryptionKeys: (server.previousEncryptionKeys ?? []).filter((key) => key),
     authentication,
+    authorization: readAuthorization(root, raw),
     apiTokenTtlMs: readTokenTtl(field.get("apiTokenTtl")),
     trustedProxies: (server.trustedProxies ?? []).flatMap(
       (_range, index) => readRange(field.get("trustedProxies", index)) ?? [],

@@ -26,6 +26,7 @@ export interface ServerConfig {
   readonly previousEncryptionKeys: readonly string[];
   /** Undefined for a daemon without login. */
   readonly authentication: AuthenticationConfig | undefined;
+  readonly authorization: AuthorizationConfig;
   readonly apiTokenTtlMs: number;
   /** Addresses and CIDR ranges. */
   readonly trustedProxies: readonly string[];
@@ -45,6 +46,33 @@ export interface AuthenticationConfig {
   /** The entry that checks bearer tokens, for each plugin that names one of its own. */
   readonly byPlugin: ReadonlyMap<string, string>;
 }
+
+export interface AuthorizationConfig {
+  /** The entry that holds the grants. Without one, only policies count. */
+  readonly provider: string | undefined;
+  readonly admin: { readonly policy: Policy; readonly allowedRoles: readonly string[] } | undefined;
+  /** A plugin that is not here is open to every subject. */
+  readonly byPlugin: ReadonlyMap<string, Policy>;
+}
+
+export interface Policy {
+  readonly name: string;
+  /** For a subject that has no role. */
+  readonly default: "allow" | "deny";
+  readonly members: readonly PolicyMember[];
+}
+
+export interface PolicyMember {
+  readonly kind: "subject_id" | "email" | "group";
+  readonly value: string;
+  readonly role: string;
+}
+
+/** The only operations to publish, by the id that they had before. */
+export type AllowedOperations = ReadonlyMap<
+  string,
+  { readonly alias?: string; readonly description?: string; readonly allowedRoles?: string[] }
+>;
 
 export interface Rate {
   /** Infinity for no limit. */
@@ -74,10 +102,13 @@ export interface ProviderEntry {
   readonly description: string | undefined;
   readonly iconFile: string | undefined;
   readonly indexeddb: IndexedDBBinding | undefined;
+  /** Storage that it reaches by an entry's name, as an authorization provider does. */
+  readonly namedIndexedDB: readonly IndexedDBBinding[];
   /** Names of cache entries. */
   readonly cache: readonly string[];
   /** What a plugin may call. A target without an operation is the whole plugin. */
   readonly invokes: readonly { readonly plugin: string; readonly operation?: string }[];
+  readonly allowedOperations: AllowedOperations | undefined;
 }
 
 export type Source =

@@ -11,12 +11,15 @@ export interface Unsupported {
 }
 
 export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
-  { field: "authorization|runtime|workflows" },
-  { field: "server.management|admin|egress|runtime" },
-  { field: "server.providers.authorization" },
-  { field: "providers.authorization|s3|ui|workflow" },
-  { field: "providers.indexeddb|cache|agent|secrets|authentication.*.egress|execution" },
-  { field: "plugins.*.egress|execution|authorizationPolicy|allowedOperations|connections" },
+  { field: "runtime|workflows" },
+  { field: "server.management|egress|runtime" },
+  { field: "server.admin.ui" },
+  { field: "providers.s3|ui|workflow" },
+  {
+    field:
+      "providers.indexeddb|cache|agent|secrets|authentication|authorization.*.egress|execution",
+  },
+  { field: "plugins.*.egress|execution|connections" },
   { field: "plugins.*.surfaces|securitySchemes|http|s3|ui" },
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
   { field: "providers.cache.*.source", value: /^valkey$/ },

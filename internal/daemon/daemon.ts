@@ -2,6 +2,7 @@ import { within } from "../../sdk/async/within.js";
 import { unlessNotFound } from "../../sdk/errors.js";
 import { hostServiceVariable } from "../../sdk/provider/protocol.js";
 import type { Implementation } from "../../sdk/rpc/index.js";
+import { createAccess } from "../access/index.js";
 import { agentManagerService, createAgents, sessionsPlugin } from "../agents/index.js";
 import type { Deployment } from "../artifacts/index.js";
 import { Broker, pluginInvokerService, SchemaChecker } from "../broker/index.js";
@@ -13,9 +14,10 @@ import { createIdentity } from "../identity/index.js";
 import { InvocationTokens } from "../identity/invocation-tokens.js";
 import { checkKeys, registerKey } from "../identity/key-rotation.js";
 import type { Keys } from "../identity/keys.js";
-import { ExecutablePlugin, PluginRegistry } from "../plugins/index.js";
+import { PluginRegistry } from "../plugins/index.js";
 import type { Store } from "../store/index.js";
 import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
+import { publishedPlugin } from "./plugins.js";
 import { recordsOf } from "./records.js";
 
 /** How long a plugin that is slow to start may keep the daemon from serving the others. */
@@ -48,10 +50,23 @@ export class Daemon {
     });
     const schemas = new SchemaChecker();
     const plugins = new PluginRegistry();
-    const broker = new Broker(plugins, schemas, telemetry, config.limits.operationTimeoutMs);
+    const access = createAccess({
+      config,
+      hosted: host.ofKind("authorization"),
+      users: identity.users,
+      plugins,
+      audit: telemetry.audit,
+    });
+    const broker = new Broker(
+      access.catalogs,
+      schemas,
+      telemetry,
+      config.limits.operationTimeoutMs,
+    );
     const agents = createAgents({
       hosted: host.ofKind("agent"),
       store,
+      access,
       plugins,
       broker,
       schemas,
@@ -61,7 +76,7 @@ export class Daemon {
     });
     this.#tokens = new InvocationTokens(keys, identity.authenticator);
     for (const hosted of host.ofKind("plugin"))
-      plugins.add(new ExecutablePlugin(hosted, this.#tokens));
+      plugins.add(publishedPlugin(hosted, this.#tokens, telemetry.log));
     if (host.ofKind("agent").length > 0) plugins.add(sessionsPlugin(agents));
     const started = new Promise<void>((resolve) => {
       this.#announceStart = resolve;
@@ -76,6 +91,7 @@ export class Daemon {
       telemetry,
       schemas,
       identity,
+      access,
       plugins,
       broker,
       agents,
@@ -93,6 +109,8 @@ export class Daemon {
     await checkKeys(this.#store, this.#keys);
     await registerKey(this.#store, this.#keys);
     await within(PLUGIN_GRACE_MS, this.#host.allStarted());
+    // So that an allowed operation which does not exist is logged now, and not at the first call.
+    for (const plugin of this.#services.plugins.all()) plugin.catalog();
     this.#host.beginBackgroundWork();
     this.#services.identity.keepPruning(this.#stopping.signal);
     if (this.#phase === "starting") this.#phase = "serving";

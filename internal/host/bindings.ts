@@ -1,7 +1,7 @@
 import { hostServiceVariable, type ProviderKindName } from "../../sdk/provider/protocol.js";
 import type { Channel, Implementation } from "../../sdk/rpc/index.js";
 import type { PreparedProvider } from "../artifacts/types.js";
-import type { ProviderEntry } from "../config/types.js";
+import type { IndexedDBBinding, ProviderEntry } from "../config/types.js";
 import { scopedCache } from "./cache-service.js";
 import { scopedIndexedDB } from "./indexeddb-service.js";
 
@@ -15,7 +15,7 @@ type ChannelOf = (kind: ProviderKindName, name: string) => Channel;
 
 /** The storage and caches that an entry's config gives it. */
 export function storageBindings(entry: ProviderEntry, channelOf: ChannelOf): Binding[] {
-  const { indexeddb, cache } = entry;
+  const { indexeddb, namedIndexedDB, cache } = entry;
   const caches = cache.map((name) => ({
     variables: [
       hostServiceVariable("CACHE", name),
@@ -23,9 +23,15 @@ export function storageBindings(entry: ProviderEntry, channelOf: ChannelOf): Bin
     ],
     services: scopedCache(channelOf("cache", name), entry.name),
   }));
-  if (!indexeddb) return caches;
-  const services = scopedIndexedDB(channelOf("indexeddb", indexeddb.provider), indexeddb);
-  return [{ variables: [hostServiceVariable("INDEXEDDB")], services }, ...caches];
+  const store = (binding: IndexedDBBinding, name?: string) => ({
+    variables: [hostServiceVariable("INDEXEDDB", name)],
+    services: scopedIndexedDB(channelOf("indexeddb", binding.provider), binding),
+  });
+  return [
+    ...(indexeddb ? [store(indexeddb)] : []),
+    ...namedIndexedDB.map((binding) => store(binding, binding.provider)),
+    ...caches,
+  ];
 }
 
 /** The providers that must have started before this one is configured. */
@@ -35,8 +41,9 @@ export function dependenciesOf({
 }: PreparedProvider): [ProviderKindName, string][] {
   const named = (kind: ProviderKindName, names: readonly string[]) =>
     names.map((name): [ProviderKindName, string] => [kind, name]);
+  const stores = [entry.indexeddb, ...entry.namedIndexedDB].flatMap((one) => one?.provider ?? []);
   return [
-    ...named("indexeddb", entry.indexeddb ? [entry.indexeddb.provider] : []),
+    ...named("indexeddb", stores),
     ...named("cache", entry.cache),
     ...named("plugin", requires),
   ];

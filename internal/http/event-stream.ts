@@ -1,17 +1,22 @@
 import { once } from "node:events";
 import type { FastifyReply } from "fastify";
 import { hasCode, messageOf } from "../../sdk/errors.js";
+import type { Principal } from "../identity/caller.js";
 import type { Log } from "../telemetry/index.js";
 import type { Gate } from "./gate.js";
 import type { Exchange } from "./route.js";
 
 const KEEP_ALIVE_MS = 15_000;
-/** How soon a stream that has nothing to say notices that its credential has ended. */
+/** How soon a stream that has nothing to say notices that its reader may no longer read it. */
 const CONFIRM_MS = 250;
 
 export interface StreamSource<Event> {
   /** Whatever it throws is sent as an ordinary error reply. */
-  open(signal: AbortSignal): Promise<AsyncIterable<readonly Event[]>>;
+  open(signal: AbortSignal): Promise<{
+    readonly batches: AsyncIterable<readonly Event[]>;
+    /** Rejects once the reader has lost the right to what they are reading. */
+    readonly confirm?: ((reader: Principal) => Promise<unknown>) | undefined;
+  }>;
   idOf(event: Event): number;
 }
 
@@ -29,14 +34,19 @@ export class EventStreams {
 
   /**
    * A stream that has said all it has ends with the comment `end`. One that stops without it was
-   * cut, and its reader should resume. It is cut, too, as soon as its credential ends.
+   * cut, and its reader should resume. It is cut, too, as soon as its reader's credential or
+   * right to it ends.
    */
   async send<Event>(exchange: Exchange, source: StreamSource<Event>): Promise<FastifyReply> {
     const { reply } = exchange;
     const response = reply.raw;
     const stop = new AbortController();
     response.once("close", () => stop.abort());
-    const batches = await source.open(stop.signal);
+    const { batches, confirm: confirmRight } = await source.open(stop.signal);
+    const confirm = async () => {
+      const reader = await this.#gate.confirm(exchange);
+      await confirmRight?.(reader);
+    };
     reply.hijack();
     if (this.#closed) stop.abort();
     this.#open.add(stop);
@@ -45,10 +55,10 @@ export class EventStreams {
       () => response.writableNeedDrain || response.write(": keep-alive\n\n"),
       KEEP_ALIVE_MS,
     );
-    if (exchange.caller.credential) this.#confirmUntil(stop, exchange);
+    if (exchange.caller.credential || confirmRight) this.#confirmUntil(stop, confirm);
     try {
       for await (const batch of batches) {
-        await this.#gate.confirm(exchange);
+        await confirm();
         const text = batch
           .map((event) => `id: ${source.idOf(event)}\ndata: ${JSON.stringify(event)}\n\n`)
           .join("");
@@ -56,7 +66,7 @@ export class EventStreams {
       }
       response.write(": end\n\n");
     } catch (error) {
-      if (!stop.signal.aborted && !hasCode(error, "unauthenticated"))
+      if (!stop.signal.aborted && !hasCode(error, "unauthenticated", "permission_denied"))
         this.#log.warn(
           { request_id: reply.request.id },
           `an event stream failed: ${messageOf(error)}`,
@@ -75,17 +85,17 @@ export class EventStreams {
     for (const stop of this.#open) stop.abort();
   }
 
-  #confirmUntil(stop: AbortController, exchange: Exchange): void {
-    const confirm = async () => {
+  #confirmUntil(stop: AbortController, confirm: () => Promise<void>): void {
+    const check = async () => {
       if (!this.#open.has(stop)) return;
       try {
-        await this.#gate.confirm(exchange);
+        await confirm();
         timer.refresh();
       } catch {
         stop.abort();
       }
     };
-    const timer = setTimeout(confirm, CONFIRM_MS).unref();
+    const timer = setTimeout(check, CONFIRM_MS).unref();
   }
 }
 

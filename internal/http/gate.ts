@@ -54,9 +54,9 @@ export class Gate {
       .then((principal) => this.#authorize(route, request, presented, principal));
   }
 
-  /** For a reply that goes on: rejects once the request's credential has ended. */
-  async confirm({ caller, request }: Exchange): Promise<void> {
-    await this.#identity.authenticator.resolve(caller, request.admission?.presented ?? NOTHING);
+  /** For a reply that goes on: the caller as they are now. It rejects once their credential has ended. */
+  confirm({ caller, request }: Exchange): Promise<Principal> {
+    return this.#identity.authenticator.resolve(caller, request.admission?.presented ?? NOTHING);
   }
 
   #authorize(route: RouteSpec, request: Request, presented: Presented, principal: Principal) {

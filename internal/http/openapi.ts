@@ -1,8 +1,8 @@
 import { problem } from "../../sdk/client/schemas/problem.js";
 import { isJsonObject, type JsonValue } from "../../sdk/json.js";
+import type { PluginView } from "../access/index.js";
 import { VERSION } from "../config/version.js";
-import type { Caller } from "../identity/caller.js";
-import { type CatalogOperation, type Plugin, permittedOperations } from "../plugins/index.js";
+import type { CatalogOperation } from "../plugins/index.js";
 import { IDEMPOTENCY_HEADER } from "./caller.js";
 import { SESSION_COOKIE } from "./cookies.js";
 import { PROBLEM_TYPE } from "./problems.js";
@@ -21,17 +21,14 @@ const SECURITY_SCHEMES = {
   session: { type: "apiKey", in: "cookie", name: SESSION_COOKIE },
 };
 
-/** An OpenAPI 3.1 document of the fixed routes and of the plugin operations that `caller` may use. */
+/** An OpenAPI 3.1 document of the fixed routes and of the plugin operations that a caller may use. */
 export function openApiDocument(
-  caller: Caller,
   routes: readonly RouteSpec[],
-  plugins: readonly Plugin[],
+  plugins: readonly PluginView[],
 ): object {
   const schemas: Record<string, JsonValue> = {};
-  const operations = plugins.flatMap((plugin) =>
-    permittedOperations(caller, plugin.name, plugin.catalog()).flatMap((operation) =>
-      pluginRoutes(plugin.name, operation, schemas),
-    ),
+  const operations = plugins.flatMap((view) =>
+    view.usable().flatMap((operation) => pluginRoutes(view.plugin.name, operation, schemas)),
   );
   const paths: Record<string, object> = {};
   for (const route of [...routes, ...operations]) {

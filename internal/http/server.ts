@@ -12,9 +12,8 @@ export interface HttpDependencies extends Services {
 
 /** Closing it also ends the event streams. */
 export async function serveHttp(dependencies: HttpDependencies): Promise<Listener> {
-  const { config, telemetry, identity } = dependencies;
-  // Only the one user of a daemon without login administers it.
-  const gate = new Gate(identity, telemetry.audit, () => config.authentication === undefined);
+  const { config, telemetry, identity, access } = dependencies;
+  const gate = new Gate(identity, telemetry.audit, access.isAdministrator);
   const streams = new EventStreams(telemetry.log, gate);
   const routes = routeTable(dependencies, streams);
   const listener = await openListener(config.public, routes, { ...dependencies, gate });

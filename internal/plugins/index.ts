@@ -1,4 +1,5 @@
+export { withAllowedOperations } from "./allowed-operations.js";
 export { builtInOperation, builtInPlugin } from "./built-in.js";
 export { ExecutablePlugin } from "./executable/plugin.js";
-export type { Catalog, CatalogOperation, Execution, OperationResult, Plugin } from "./plugin.js";
-export { catalogOf, operationOf, PluginRegistry, permittedOperations } from "./registry.js";
+export type * from "./plugin.js";
+export { catalogOf, checkNamed, noPlugin, operationOf, PluginRegistry } from "./registry.js";

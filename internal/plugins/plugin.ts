@@ -13,8 +13,17 @@ export interface CatalogOperation extends Omit<Operation, "path"> {
 /** A plugin's operations by id. A new catalog is a new object, so it can key a cache. */
 export type Catalog = ReadonlyMap<string, CatalogOperation>;
 
+/** Why a policy let a caller in. */
+export interface Admission {
+  readonly policy: string;
+  /** Undefined for one who came in by the policy's default. */
+  readonly role: string | undefined;
+}
+
 export interface Execution {
   readonly caller: Caller;
+  /** Undefined for a plugin that has no policy. */
+  readonly admission: Admission | undefined;
   readonly operation: CatalogOperation;
   readonly input: JsonObject;
   readonly idempotencyKey: string | undefined;

@@ -1,9 +1,11 @@
 import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
-import { type Caller, permitsOf } from "../identity/caller.js";
-import { covers, type Permit } from "../identity/permits.js";
+import type { Permit } from "../identity/permits.js";
 import type { Catalog, CatalogOperation, Plugin } from "./plugin.js";
 
 const NAMES_IN_ERROR = 12;
+
+/** What an error may suggest. Which names a caller may know of is not decided here. */
+type Choices = () => readonly string[];
 
 /** The daemon's plugins, by name. */
 export class PluginRegistry {
@@ -17,27 +19,37 @@ export class PluginRegistry {
     return [...this.#plugins.values()];
   }
 
+  find(name: string): Plugin | undefined {
+    return this.#plugins.get(name);
+  }
+
   get(name: string): Plugin {
-    const plugin = this.#plugins.get(name);
+    const plugin = this.find(name);
     if (plugin) return plugin;
-    throw new GestaltError(
-      "not_found",
-      `there is no plugin ${quoted(name)}${choices(this.#plugins.keys())}`,
-    );
+    throw noPlugin(name);
   }
 
   /** Throws `invalid_argument`, for `field`, if a request names a plugin or operation that is not. */
   checkNamed(field: string, { plugin: name, operation }: Permit): void {
-    try {
+    checkNamed(field, () => {
       const plugin = this.get(name);
-      if (operation === undefined) catalogOf(plugin);
-      else operationOf(plugin, operation);
-    } catch (error) {
-      if (!hasCode(error, "not_found")) throw error;
-      throw new GestaltError("invalid_argument", `field "${field}": ${messageOf(error)}`);
-    }
+      return operation === undefined ? catalogOf(plugin) : operationOf(plugin, operation);
+    });
   }
 }
+
+/** What a request's field names and `lookUp` does not find is bad input, and no missing route. */
+export function checkNamed<T>(field: string, lookUp: () => T): T {
+  try {
+    return lookUp();
+  } catch (error) {
+    if (!hasCode(error, "not_found")) throw error;
+    throw new GestaltError("invalid_argument", `field "${field}": ${messageOf(error)}`);
+  }
+}
+
+export const noPlugin = (name: string, choices?: Choices) =>
+  new GestaltError("not_found", `there is no plugin ${quoted(name)}${hint(choices)}`);
 
 export function catalogOf(plugin: Plugin): Catalog {
   const catalog = plugin.catalog();
@@ -45,32 +57,18 @@ export function catalogOf(plugin: Plugin): Catalog {
   throw new GestaltError("unavailable", `plugin "${plugin.name}" is down: ${plugin.trouble()}`);
 }
 
-function visibleOperations(catalog: Catalog | undefined): CatalogOperation[] {
-  return [...(catalog?.values() ?? [])].filter((operation) => operation.visible);
-}
-
-/** What a listing shows this caller. */
-export function permittedOperations(caller: Caller, plugin: string, catalog: Catalog | undefined) {
-  const permits = permitsOf(caller);
-  return visibleOperations(catalog).filter(
-    ({ id }) => !permits || covers(permits, { plugin, operation: id }),
-  );
-}
-
-export function operationOf(plugin: Plugin, id: string): CatalogOperation {
-  const catalog = catalogOf(plugin);
-  const operation = catalog.get(id);
+export function operationOf(plugin: Plugin, id: string, choices?: Choices): CatalogOperation {
+  const operation = catalogOf(plugin).get(id);
   if (operation) return operation;
-  const known = choices(visibleOperations(catalog).map((operation) => operation.id));
   throw new GestaltError(
     "not_found",
-    `plugin "${plugin.name}" has no operation ${quoted(id)}${known}`,
+    `plugin "${plugin.name}" has no operation ${quoted(id)}${hint(choices)}`,
   );
 }
 
 const quoted = (name: string) => JSON.stringify(name.slice(0, 200));
 
-function choices(names: Iterable<string>): string {
-  const all = [...names];
+function hint(choices: Choices | undefined): string {
+  const all = choices?.() ?? [];
   return all.length > 0 && all.length <= NAMES_IN_ERROR ? `; choose from ${all.join(", ")}` : "";
 }

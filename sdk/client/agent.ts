@@ -1,3 +1,4 @@
+import { type MembersApi, membersApi } from "./members.js";
 import { path } from "./path.js";
 import type { PageQuery } from "./plugins.js";
 import type {
@@ -14,6 +15,7 @@ import type {
   TurnEvent,
   TurnQuery,
 } from "./schemas/agents.js";
+import type { NewSharedMember, SharedMember } from "./schemas/members.js";
 import type { CallOptions, Page, Transport } from "./transport.js";
 import { type StreamOptions, streamTurn } from "./turn-stream.js";
 
@@ -35,6 +37,8 @@ export interface AgentApi {
     list(query?: SessionQuery, options?: CallOptions): Promise<Page<Session>>;
     update(sessionId: string, patch: SessionPatch, options?: CallOptions): Promise<Session>;
     transcript(sessionId: string, options?: CallOptions): Promise<Transcript>;
+    /** Whom a session is shared with. */
+    members: MembersApi<NewSharedMember, SharedMember>;
   };
   turns: {
     /** Resolves once the turn is stored; `stream` follows it from there. */
@@ -77,6 +81,7 @@ export function agentApi(transport: Transport): AgentApi {
       update: async (id, body, options) =>
         transport.json({ method: "PATCH", path: path`/agent/sessions/${id}`, body }, options),
       transcript: async (id, options) => get(path`/agent/sessions/${id}/transcript`, options),
+      members: membersApi(transport, (id) => path`/agent/sessions/${id}/members`),
     },
     turns: {
       create: async (sessionId, turn, options) =>

@@ -1,5 +1,7 @@
+import { type AdminClient, createAdminClient } from "./admin.js";
 import { type AgentApi, agentApi } from "./agent.js";
 import { type AuthApi, authApi, type TokensApi, tokensApi } from "./auth.js";
+import { type AuthorizationApi, authorizationApi } from "./authorization.js";
 import { type PluginsApi, pluginsApi } from "./plugins.js";
 import { type ClientOptions, createTransport } from "./transport.js";
 
@@ -17,6 +19,8 @@ export interface Client {
   readonly tokens: TokensApi;
   readonly plugins: PluginsApi;
   readonly agent: AgentApi;
+  /** If the daemon has a management listener, this needs a client with that listener's URL. */
+  readonly admin: AdminClient & { readonly authorization: AuthorizationApi };
 }
 
 /**
@@ -32,11 +36,13 @@ export interface Client {
  */
 export function createClient(options: ClientOptions): Client {
   const transport = createTransport(options);
+  const admin = createTransport({ ...options, url: `${transport.server}/admin` });
   return {
     url: transport.server,
     auth: authApi(transport),
     tokens: tokensApi(transport),
     plugins: pluginsApi(transport),
     agent: agentApi(transport),
+    admin: { ...createAdminClient(options), authorization: authorizationApi(admin) },
   };
 }

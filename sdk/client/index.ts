@@ -16,6 +16,18 @@ export type {
   TurnEvent,
 } from "./schemas/agents.js";
 export type { ApiToken, AuthInfo, CreatedToken, Me, NewToken, Permission } from "./schemas/auth.js";
+export type {
+  AuthorizationModel,
+  AuthorizationProviderInfo,
+  Group,
+  GuardedPlugin,
+  NewRoleMember,
+  PluginVerdict,
+  Relationship,
+  RoleMember,
+  Verdict,
+} from "./schemas/authorization.js";
+export type { Member, NewMember, NewSharedMember, SharedMember } from "./schemas/members.js";
 export type { Message, MessagePart, ToolRef } from "./schemas/messages.js";
 export type { Operation, Plugin } from "./schemas/plugins.js";
 export type { CallOptions, ClientOptions, Page } from "./transport.js";

@@ -264,6 +264,7 @@ test("every route keeps to the rule that it declares", async () => {
   const bodies = {
     createTurn: { messages: [{ role: "user", text: "hi" }] },
     resolveInteraction: { resolution: {} },
+    putSessionMember: { subjectId: "user:bob", role: "viewer" },
   };
   for (const [template, methods] of Object.entries(paths)) {
     for (const [verb, { operationId, "x-gestalt-access": access }] of Object.entries(methods)) {
@@ -277,11 +278,13 @@ test("every route keeps to the rule that it declares", async () => {
           })
         ).status;
       const narrowed = bearer((await mint({ permissions: ECHO })).token);
-      expect(["anyone", "subject", "subject-or-narrowed"], operationId).toContain(access);
+      expect(["anyone", "subject", "subject-or-narrowed", "admin"], operationId).toContain(access);
       expect((await call({})) === 401, operationId).toBe(access !== "anyone");
-      if (access === "subject") expect(await call(narrowed), operationId).toBe(403);
+      const wideOnly = access === "subject" || access === "admin";
+      if (wideOnly) expect(await call(narrowed), operationId).toBe(403);
       if (!/\{(session|turn|token)Id\}/.test(template)) continue;
-      expect([await call(bearer(ci)), await call(narrowed)], operationId).toEqual([404, 404]);
+      expect(await call(bearer(ci)), operationId).toBe(404);
+      if (!wideOnly) expect(await call(narrowed), operationId).toBe(404);
     }
   }
 });

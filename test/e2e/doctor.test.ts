@@ -35,6 +35,7 @@ test("a daemon starts with a secret from a process, and doctor is safe beside it
       'ok    secrets provider "vault" 0.1.0 is ready',
       'ok    indexeddb provider "main" 0.1.0 is ready',
       'ok    cache provider "memory" 0.1.0 is ready',
+      'ok    authorization provider "indexeddb" 0.1.0 is ready',
       'ok    agent provider "simple" 0.1.0 is ready',
       'ok    plugin "notes" 0.1.0 is ready',
     ],

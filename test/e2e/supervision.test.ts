@@ -135,7 +135,7 @@ test("kill -9 of the daemon leaves no orphan, not even a frozen one", async () =
   const call = send(daemon, "/api/v1/moody/spin", { body: {} }).catch(() => {});
   await expect.poll(() => messages(daemon)).toContain("spinning");
   const pids = Object.values(daemon.providerPids());
-  expect(pids).toHaveLength(4);
+  expect(pids).toHaveLength(5);
   await daemon.stop("SIGKILL");
   await expect.poll(() => pids.filter(isProcessAlive)).toEqual([]);
   await call;

@@ -68,7 +68,7 @@ function addSessions(agent: Command, run: Run): void {
   const sessions = subcommand(
     agent,
     "sessions",
-    "Create and find conversations",
+    "Create, find and share conversations",
     "gestalt agent sessions create",
     "gestalt agent sessions list --state active",
   );
@@ -85,7 +85,15 @@ function addSessions(agent: Command, run: Run): void {
     .option("--idempotency-key <key>", "repeating a key gives the same session")
     .action(run(async () => (await bodies()).create));
 
-  subcommand(sessions, "list", "List your sessions", "gestalt agent sessions list --state active")
+  subcommand(
+    sessions,
+    "list",
+    "List your sessions, and those shared with you",
+    "gestalt agent sessions list --state active",
+  )
+    .addOption(
+      new Option("--owner <whose>", "only yours, or only others'").choices(["me", "others"]),
+    )
     .option("--provider <name>", "only those of this provider")
     .addOption(new Option("--state <state>", "only those in this state").choices(STATES))
     .addOption(limit())
@@ -115,6 +123,49 @@ function addSessions(agent: Command, run: Run): void {
     "Print the whole conversation",
     "gestalt agent sessions transcript $SESSION",
   ).action(run(async () => (await import("./transcript.js")).ofSession));
+
+  addSharing(sessions, run);
+}
+
+function addSharing(sessions: Command, run: Run): void {
+  const bodies = () => import("./sharing.js");
+  const withMember = (command: Command) =>
+    command
+      .option("--email <address>", "the user with this address")
+      .option("--subject <id>", "a subject, such as service_account:ci")
+      .option("--group <name>", "everyone in this group");
+
+  withMember(
+    subcommand(
+      sessions,
+      "share <session>",
+      "Let another read a session, or take part in it",
+      "gestalt agent sessions share $SESSION --email bob@example.com",
+      "gestalt agent sessions share $SESSION --group eng --role editor",
+    ),
+  )
+    .addOption(
+      new Option("--role <role>", "an editor may also start turns")
+        .choices(["viewer", "editor"])
+        .default("viewer"),
+    )
+    .action(run(async () => (await bodies()).share));
+
+  withMember(
+    subcommand(
+      sessions,
+      "unshare <session>",
+      "Take a member out of a session",
+      "gestalt agent sessions unshare $SESSION --email bob@example.com",
+    ),
+  ).action(run(async () => (await bodies()).unshare));
+
+  subcommand(
+    sessions,
+    "members <session>",
+    "List whom a session is shared with",
+    "gestalt agent sessions members $SESSION",
+  ).action(run(async () => (await bodies()).members));
 }
 
 function addTurns(agent: Command, run: Run): Command {

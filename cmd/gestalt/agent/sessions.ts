@@ -18,13 +18,16 @@ export async function create(context: Context, flags: NewSession): Promise<void>
 
 export async function list(
   context: Context,
-  flags: PageFlags & { provider?: string; state?: Session["state"] },
+  flags: PageFlags & { provider?: string; state?: Session["state"]; owner?: "me" | "others" },
 ): Promise<void> {
-  printPage(context, "sessions", await context.client.agent.sessions.list(flags), {
+  const page = await context.client.agent.sessions.list(flags);
+  const sharedBy = (session: Session) => session.role && `${ownerOf(session)} (${session.role})`;
+  printPage(context, "sessions", page, {
     ID: (session) => session.id,
     STATE: (session) => session.state,
     MODEL: (session) => session.model,
     UPDATED: (session) => localTime(session.updatedAt),
+    ...(page.items.some(sharedBy) && { "SHARED BY": sharedBy }),
     "CLIENT REF": (session) => session.clientRef,
   });
 }
@@ -44,6 +47,8 @@ export async function update(
   printSession(context, await context.client.agent.sessions.update(id, flags));
 }
 
+const ownerOf = ({ createdBy }: Session) => createdBy.displayName ?? createdBy.subjectId;
+
 function printSession({ print, terminal }: Context, session: Session): void {
   print(session, () =>
     printFields(terminal.out, {
@@ -53,7 +58,8 @@ function printSession({ print, terminal }: Context, session: Session): void {
       Model: session.model,
       "Client ref": session.clientRef,
       Metadata: session.metadata && safeJson(session.metadata),
-      "Created by": session.createdBy.displayName ?? session.createdBy.subjectId,
+      "Created by": ownerOf(session),
+      "Your role": session.role,
       Created: localTime(session.createdAt),
       Updated: localTime(session.updatedAt),
       "Last turn": localTime(session.lastTurnAt),

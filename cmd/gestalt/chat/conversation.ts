@@ -98,9 +98,9 @@ export class Conversation {
   }
 }
 
-/** Active sessions that have had a turn, the last used first. */
+/** The user's own active sessions that have had a turn, the last used first. */
 export async function usedSessions(client: Client, provider?: string): Promise<Session[]> {
-  const { items } = await client.agent.sessions.list({ provider, state: "active" });
+  const { items } = await client.agent.sessions.list({ provider, state: "active", owner: "me" });
   const timeOf = ({ lastTurnAt }: Session) => Date.parse(lastTurnAt ?? "");
   return items.filter(({ lastTurnAt }) => lastTurnAt).sort((a, b) => timeOf(b) - timeOf(a));
 }

@@ -5,7 +5,7 @@ import type { Caller } from "../../identity/caller.js";
 import type { Keys } from "../../identity/keys.js";
 import { Signer } from "../../identity/signer.js";
 import type { TurnRef } from "../../store/index.js";
-import { type AgentContext, opened } from "../context.js";
+import { type AgentContext, admitTo, opened } from "../context.js";
 import type { Creator } from "../creation.js";
 import type { ToolScope } from "./scope.js";
 
@@ -84,6 +84,9 @@ export class Grants {
   async #checkRunning(caller: Caller, refId: string, turnId: string): Promise<void> {
     const ref = await this.#context.store.turns.get(refId);
     if (ref?.objectId !== turnId) throw refused("is for another turn");
+    // What a tool returns is written to the session, so it must still be the caller's to write to.
+    const unshared = () => refused("ended when its session was no longer shared with the caller");
+    await admitTo(this.#context, caller, ref.sessionId, "editor", unshared);
     const { client, subject, options } = opened(this.#context, caller, ref);
     const turn = await unlessNotFound(client.getTurn({ turnId, subject }, options));
     if (!turn || isTerminal(turn.status)) throw refused("ended with its turn");

@@ -57,7 +57,8 @@ export function agentHostService(
   return implement(AgentHost, {
     executeTool,
     async searchTools(request, { traceparent }) {
-      return toolbox.search((await grants.redeem(provider, request, traceparent)).scope, request);
+      const { caller, scope } = await grants.redeem(provider, request, traceparent);
+      return toolbox.search(caller, scope, request);
     },
   });
 }

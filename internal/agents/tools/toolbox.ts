@@ -1,4 +1,6 @@
 import type { SearchAgentToolsRequest } from "../../../sdk/gen/gestalt/provider/v1/agent_pb.js";
+import type { Catalogs, View } from "../../access/index.js";
+import type { Caller } from "../../identity/caller.js";
 import type { Catalog, PluginRegistry } from "../../plugins/index.js";
 import type { Family, Metrics } from "../../telemetry/index.js";
 import { inScope, refFor, type ToolScope } from "./scope.js";
@@ -9,13 +11,15 @@ const MAX_LISTED = 40;
 const DEFAULT_RESULTS = 8;
 const MAX_CANDIDATES = 100;
 
-/** Turns a scope into the tools that a model is shown. */
+/** Turns a scope into the tools that a model is shown: those in it that the caller may use. */
 export class Toolbox {
   readonly #plugins: PluginRegistry;
+  readonly #catalogs: Catalogs;
   readonly #metrics: Family;
   #known: { catalogs: (Catalog | undefined)[]; index: ToolIndex } | undefined;
 
-  constructor(plugins: PluginRegistry, metrics: Metrics) {
+  constructor(plugins: PluginRegistry, catalogs: Catalogs, metrics: Metrics) {
+    this.#catalogs = catalogs;
     this.#plugins = plugins;
     this.#metrics = metrics.family({
       name: "gestaltd.agent.tool.resolve",
@@ -24,17 +28,19 @@ export class Toolbox {
     });
   }
 
-  /** Throws for a ref that names no plugin or operation. */
-  check(scope: ToolScope): void {
-    for (const [at, ref] of scope.refs.entries()) this.#plugins.checkNamed(`toolRefs[${at}]`, ref);
+  viewOf(caller: Caller): Promise<View> {
+    return this.#catalogs.viewOf(caller);
+  }
+
+  /** Throws for a ref that names no plugin or operation, or one that the caller may not use. */
+  check(view: View, scope: ToolScope): void {
+    for (const [at, ref] of scope.refs.entries()) view.checkNamed(`toolRefs[${at}]`, ref);
   }
 
   /** All the tools of a new turn; or, when they are too many, those that the caller attached. */
-  offered(scope: ToolScope) {
+  offered(view: View, scope: ToolScope) {
     const startedAt = performance.now();
-    const all = [...this.#index.tools.values()].filter(({ plugin, operation }) =>
-      inScope(scope, plugin, operation),
-    );
+    const all = [...this.#index.tools.values()].filter(isToolOf(view, scope));
     const attached = all.filter(({ plugin, operation }) => refFor(scope, plugin, operation));
     const named = attached.filter(
       ({ plugin, operation }) => refFor(scope, plugin, operation)?.operation,
@@ -46,12 +52,13 @@ export class Toolbox {
   }
 
   search(
+    caller: Caller,
     scope: ToolScope,
     { query, maxResults, candidateLimit, loadRefs }: SearchAgentToolsRequest,
   ) {
     return this.#metrics.measure([sourceOf(scope)], async () => {
       const index = this.#index;
-      const allowed = ({ plugin, operation }: IndexedTool) => inScope(scope, plugin, operation);
+      const allowed = isToolOf(await this.viewOf(caller), scope);
       const loaded = loadRefs
         .flatMap((ref) => index.tools.get(`${ref.plugin}.${ref.operation}`) ?? [])
         .filter(allowed);
@@ -83,6 +90,11 @@ export class Toolbox {
     return this.#known.index;
   }
 }
+
+const isToolOf =
+  (view: View, scope: ToolScope) =>
+  ({ plugin, operation }: IndexedTool) =>
+    inScope(scope, plugin, operation) && view.plugin(plugin).allows(operation);
 
 const sourceOf = (scope: ToolScope) => (scope.explicit ? "explicit" : "native_search");
 

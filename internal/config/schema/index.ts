@@ -1,4 +1,5 @@
 import type { FromSchema } from "json-schema-to-ts";
+import { authorization } from "./authorization.js";
 import { indexeddb, processEntry, secrets } from "./entry.js";
 import { entries, fields } from "./fields.js";
 import { plugin } from "./plugin.js";
@@ -15,6 +16,7 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
     enum: ["gestaltd.config/v3", "gestaltd.config/v4"],
   },
   server,
+  authorization,
   providers: fields("Named providers, by kind.", {
     indexeddb: entries("Storage. At least one is required.", fields("A store.", processEntry)),
     cache: entries("Caches, for plugins to bind.", fields("A cache.", processEntry)),
@@ -22,6 +24,10 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
     authentication: entries(
       "Ways to log in. Without any, whoever can connect is the one local user.",
       fields("An authentication provider.", processEntry),
+    ),
+    authorization: entries(
+      "Where grants, groups and shared sessions are kept. Without any, only policies count.",
+      fields("An authorization provider.", processEntry),
     ),
     secrets: entries("What secret refs are read from.", secrets),
     telemetry: entries("Logs and metrics. The default is stdout.", telemetry),

@@ -1,3 +1,4 @@
+import { allowedOperations } from "./authorization.js";
 import { indexeddb, processEntry } from "./entry.js";
 import { fields, filledText, names } from "./fields.js";
 
@@ -8,6 +9,10 @@ export const plugin = fields("A plugin.", {
   auth: fields("How the plugin's own routes authenticate.", {
     provider: filledText("The entry of providers.authentication that checks their bearer tokens."),
   }),
+  authorizationPolicy: filledText(
+    "An entry of authorization.policies. Without this, every subject may use the plugin.",
+  ),
+  allowedOperations,
   invokes: {
     type: "array",
     description: "What the plugin may call.",

@@ -1,3 +1,4 @@
+import { roles } from "./authorization.js";
 import { duration, fields, filledText, names, text } from "./fields.js";
 
 const rate = <const Requests extends object>(description: string, requests: Requests) =>
@@ -47,9 +48,16 @@ export const server = fields("The daemon itself.", {
       default: 20,
     }),
   }),
+  admin: fields("Who may use the admin API.", {
+    authorizationPolicy: filledText(
+      "An entry of authorization.policies. With a login and no policy, nobody is an administrator.",
+    ),
+    allowedRoles: roles("The policy's roles that make an administrator. The default is [admin]."),
+  }),
   providers: fields("The entries that the daemon itself uses.", {
     indexeddb: filledText("Required. The entry of providers.indexeddb for the daemon's records."),
     authentication: filledText("The entry of providers.authentication that users log in with."),
+    authorization: filledText("The entry of providers.authorization that holds the grants."),
     secrets: filledText("An entry of providers.secrets."),
     telemetry: filledText("An entry of providers.telemetry."),
     audit: filledText("An entry of providers.audit."),

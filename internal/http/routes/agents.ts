@@ -60,7 +60,7 @@ function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
         path,
         id: "listSessions",
         access,
-        summary: "List your sessions, newest first",
+        summary: "List your sessions and those shared with you, newest first",
         query: shapes.sessionQuery,
         replies: json(listOf(shapes.session)),
       },

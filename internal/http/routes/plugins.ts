@@ -1,13 +1,6 @@
 import { listOf, object, paging } from "../../../sdk/client/schemas/fields.js";
 import * as shapes from "../../../sdk/client/schemas/plugins.js";
-import { type Caller, outsideToken, permitsOf } from "../../identity/caller.js";
-import { reaches } from "../../identity/permits.js";
-import {
-  catalogOf,
-  type Plugin,
-  type PluginRegistry,
-  permittedOperations,
-} from "../../plugins/index.js";
+import type { Catalogs, PluginView } from "../../access/index.js";
 import { pageOf } from "../../store/paging.js";
 import { paged } from "../paging.js";
 import { API_PREFIX, json, type Route, route } from "../route.js";
@@ -15,7 +8,7 @@ import { API_PREFIX, json, type Route, route } from "../route.js";
 export const invocationPath = (plugin: string, operation: string) =>
   `/${plugin}/${encodeURIComponent(operation)}`;
 
-export function pluginRoutes(plugins: PluginRegistry): Route[] {
+export function pluginRoutes(catalogs: Catalogs): Route[] {
   const query = object(paging);
   const access = "subject-or-narrowed";
   return [
@@ -29,10 +22,9 @@ export function pluginRoutes(plugins: PluginRegistry): Route[] {
         query,
         replies: json(listOf(shapes.plugin)),
       },
-      (input) => {
-        const permits = permitsOf(input.caller);
-        const usable = plugins.all().filter(({ name }) => reaches(permits, name));
-        return paged(input, pageOf(usable.map(pluginView), input.query));
+      async (input) => {
+        const usable = (await catalogs.viewOf(input.caller)).list();
+        return paged(input, pageOf(usable.map(pluginRow), input.query));
       },
     ),
     route(
@@ -46,17 +38,16 @@ export function pluginRoutes(plugins: PluginRegistry): Route[] {
         query,
         replies: json(listOf(shapes.operation)),
       },
-      (input) =>
-        paged(
-          input,
-          pageOf(operationViews(plugins, input.caller, input.params.plugin), input.query),
-        ),
+      async (input) => {
+        const view = await catalogs.viewOfPlugin(input.caller, input.params.plugin);
+        return paged(input, pageOf(operationRows(view), input.query));
+      },
     ),
   ];
 }
 
 /** An executable plugin needs no credential of the caller's, so it always counts as connected. */
-function pluginView(plugin: Plugin): shapes.Plugin {
+function pluginRow({ plugin }: PluginView): shapes.Plugin {
   const connection = {
     instances: [],
     authTypes: [],
@@ -67,13 +58,9 @@ function pluginView(plugin: Plugin): shapes.Plugin {
   return { name: plugin.name, ...plugin.info(), connected: true, ...connection };
 }
 
-function operationViews(plugins: PluginRegistry, caller: Caller, name: string): shapes.Operation[] {
-  if (!reaches(permitsOf(caller), name)) throw outsideToken({ plugin: name });
-  const plugin = plugins.get(name);
-  return permittedOperations(caller, name, catalogOf(plugin)).map(
-    ({ visible: _visible, ...operation }) => ({
-      ...operation,
-      path: API_PREFIX + invocationPath(plugin.name, operation.id),
-    }),
-  );
+function operationRows(view: PluginView): shapes.Operation[] {
+  return view.operations().map(({ visible: _visible, ...operation }) => ({
+    ...operation,
+    path: API_PREFIX + invocationPath(view.plugin.name, operation.id),
+  }));
 }

@@ -1,4 +1,5 @@
 import { jsonObject } from "../../../sdk/client/schemas/fields.js";
+import type { Access } from "../../access/index.js";
 import type { Agents } from "../../agents/index.js";
 import type { Broker } from "../../broker/index.js";
 import type { ServerConfig } from "../../config/types.js";
@@ -10,9 +11,12 @@ import { openApiDocument } from "../openapi.js";
 import { json, type Route, route } from "../route.js";
 import { agentRoutes } from "./agents.js";
 import { authRoutes } from "./auth.js";
+import { authorizationRoutes } from "./authorization.js";
 import { invokeRoutes } from "./invoke.js";
 import { managementRoutes } from "./management.js";
 import { pluginRoutes } from "./plugins.js";
+import { relationshipRoutes } from "./relationships.js";
+import { sessionMemberRoutes } from "./session-members.js";
 import { tokenRoutes } from "./tokens.js";
 
 /** What the routes call. */
@@ -20,6 +24,7 @@ export interface Services {
   readonly config: ServerConfig;
   readonly telemetry: Telemetry;
   readonly identity: Identity;
+  readonly access: Access;
   readonly plugins: PluginRegistry;
   readonly broker: Broker;
   readonly agents: Agents;
@@ -29,13 +34,16 @@ export interface Services {
 
 /** Every route of the daemon. */
 export function routeTable(services: Services, streams: EventStreams): Route[] {
-  const { config, telemetry, identity, plugins, broker, agents, troubles } = services;
+  const { config, telemetry, identity, access, plugins, broker, agents, troubles } = services;
   const routes: Route[] = [
     ...authRoutes(config, identity, { agent: agents.providers.count > 0 }),
     ...tokenRoutes(identity.tokens, plugins),
-    ...pluginRoutes(plugins),
+    ...pluginRoutes(access.catalogs),
     ...invokeRoutes(broker),
     ...agentRoutes(agents, streams),
+    ...sessionMemberRoutes(agents),
+    ...authorizationRoutes(access),
+    ...relationshipRoutes(access),
     ...managementRoutes(troubles, telemetry),
     route(
       {
@@ -46,7 +54,7 @@ export function routeTable(services: Services, streams: EventStreams): Route[] {
         summary: "Describe this API",
         replies: json(jsonObject),
       },
-      ({ caller }) => openApiDocument(caller, routes, plugins.all()),
+      async ({ caller }) => openApiDocument(routes, (await access.catalogs.viewOf(caller)).list()),
     ),
   ];
   return routes;

@@ -47,14 +47,14 @@ export class ExecutablePlugin implements Plugin {
   }
 
   async execute(execution: Execution): Promise<OperationResult> {
-    const { caller, operation, input, idempotencyKey, signal, deadline } = execution;
+    const { caller, admission, operation, input, idempotencyKey, signal, deadline } = execution;
     const request = {
       operation: operation.id,
       params: input,
       invocationId: caller.requestId,
       invocationToken: this.#tokens.lend(this.name, caller),
       idempotencyKey,
-      context: { subject: caller.subject },
+      context: { subject: caller.subject, access: admission },
     };
     try {
       const result = await this.#client.execute(request, {

@@ -53,6 +53,7 @@ export const session = object(
     createdAt: time,
     updatedAt: time,
     lastTurnAt: time,
+    role: { ...oneOf("viewer", "editor"), description: "Yours, if the session is another's." },
   },
   "id",
   "provider",
@@ -76,7 +77,13 @@ export type NewSession = Shape<typeof newSession>;
 export const sessionPatch = object({ clientRef: label, state: sessionState, metadata: jsonObject });
 export type SessionPatch = Shape<typeof sessionPatch>;
 
-export const sessionQuery = object({ provider: identifier, state: sessionState, view, ...paging });
+export const sessionQuery = object({
+  provider: identifier,
+  state: sessionState,
+  owner: { ...oneOf("me", "others"), description: "Only your own, or only those shared with you." },
+  view,
+  ...paging,
+});
 export type SessionQuery = Shape<typeof sessionQuery>;
 
 export const turn = object(

@@ -1,0 +1,85 @@
+import { GestaltError } from "../../sdk/errors.js";
+import type { ServerConfig } from "../config/types.js";
+import type { HostedProvider } from "../host/index.js";
+import type { Users } from "../identity/users.js";
+import type { PluginRegistry } from "../plugins/index.js";
+import type { Audit, Provenance } from "../telemetry/index.js";
+import { Catalogs } from "./catalogs.js";
+import { Graph, type Party } from "./graph.js";
+import { Groups } from "./groups.js";
+import { GuardedPlugins } from "./guarded-plugins.js";
+import { checkSubjectId, Members } from "./members.js";
+import type { ShareableKind } from "./model.js";
+import { guardOf, Policies } from "./policies.js";
+import { Relationships } from "./relationships.js";
+import { Roles } from "./roles.js";
+import { Sharing } from "./sharing.js";
+import { admissionOf } from "./standing.js";
+
+export type { Catalogs, PluginView, View } from "./catalogs.js";
+export type { Roles } from "./roles.js";
+export type { SharedRole, Sharing } from "./sharing.js";
+
+export interface AccessDependencies {
+  readonly config: ServerConfig;
+  /** The authorization providers. */
+  readonly hosted: readonly HostedProvider[];
+  readonly users: Users;
+  readonly plugins: PluginRegistry;
+  readonly audit: Audit;
+}
+
+/** Who may do what. A question that cannot be answered rejects with `unavailable`. */
+export interface Access {
+  readonly catalogs: Catalogs;
+  readonly plugins: GuardedPlugins;
+  readonly groups: Groups;
+  readonly relationships: Relationships;
+  sharing(kind: ShareableKind): Sharing;
+  /** A `Caller` will do, and so will `{ subject: { id }, groups }` of a stored user. */
+  isAdministrator(party: Party): Promise<boolean>;
+  /** The members of the admin policy. It throws `not_configured` if there is none. */
+  administrators(): Roles;
+  /** Deletes a subject's grants, and takes them out of every group and shared object. */
+  forget(from: Provenance, subjectId: string): Promise<void>;
+}
+
+export function createAccess({
+  config,
+  hosted,
+  users,
+  plugins,
+  audit,
+}: AccessDependencies): Access {
+  const { provider, admin, byPlugin } = config.authorization;
+  const selected = hosted.find((one) => one.provider.entry.name === provider);
+  const graph = selected && new Graph(selected);
+  const policies = new Policies(users, graph);
+  const members = new Members(graph, users, audit);
+  const guards = new Map([...byPlugin].map(([name, policy]) => [name, guardOf(policy, name)]));
+  const adminGuard = admin && guardOf(admin.policy);
+  return {
+    catalogs: new Catalogs(plugins, guards, policies),
+    plugins: new GuardedPlugins({ plugins, guards, graph, members, policies }),
+    groups: new Groups(graph, members),
+    relationships: new Relationships(graph, members),
+    sharing: (kind) => new Sharing(kind, graph, members, audit),
+    async isAdministrator(party) {
+      if (!adminGuard) return config.authentication === undefined;
+      const standing = await policies.standing(party, adminGuard);
+      if (admissionOf(standing, admin.allowedRoles)) return true;
+      if (standing.doubt) throw standing.doubt;
+      return false;
+    },
+    administrators() {
+      if (adminGuard) return new Roles(adminGuard, members, policies);
+      throw new GestaltError("not_configured", "this needs server.admin.authorizationPolicy");
+    },
+    async forget(from, id) {
+      if (!graph) return;
+      await members.audited(from, "subject.forget", [{ kind: "subject", id }], () =>
+        graph.deleteAll({ subject: checkSubjectId(id) }),
+      );
+    },
+  };
+}
