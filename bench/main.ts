@@ -3,7 +3,7 @@ import { availableParallelism } from "node:os";
 import { concurrentTurns } from "./concurrent-turns.js";
 import { deltaDelay } from "./delta-delay.js";
 import { type Benchmark, TABLE_HEAD, tableRow } from "./figure.js";
-import { invocation } from "./invocation.js";
+import { authorizedInvocation, invocation } from "./invocation.js";
 import { manySessions } from "./many-sessions.js";
 import { nestedGroups } from "./nested-groups.js";
 import { slowReader } from "./slow-reader.js";
@@ -11,6 +11,7 @@ import { startUp } from "./start-up.js";
 
 const BENCHMARKS = new Map<string, Benchmark>([
   ["invocation", invocation],
+  ["authorized-invocation", authorizedInvocation],
   ["delta-delay", deltaDelay],
   ["start-up", startUp],
   ["concurrent-turns", concurrentTurns],

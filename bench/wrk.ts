@@ -2,8 +2,14 @@ import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 
 /** Loads `url` over 32 connections. Any failed request fails the benchmark. */
-export async function requestsPerSecond(url: string, seconds: number): Promise<number> {
-  const { stdout } = await promisify(execFile)("wrk", ["-t1", "-c32", `-d${seconds}s`, url], {
+export async function requestsPerSecond(
+  url: string,
+  seconds: number,
+  token?: string,
+): Promise<number> {
+  const headers = token ? ["-H", `Authorization: Bearer ${token}`] : [];
+  const args = ["-t1", "-c32", `-d${seconds}s`, ...headers, url];
+  const { stdout } = await promisify(execFile)("wrk", args, {
     env: { PATH: process.env.PATH },
   }).catch((error) => {
     throw error.code === "ENOENT" ? new Error('this benchmark needs "wrk" on the PATH') : error;

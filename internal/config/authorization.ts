@@ -79,6 +79,7 @@ function readMembers(list: Field, count: number): PolicyMember[] {
 }
 
 function readMember(field: Field): PolicyMember | undefined {
+  if (field.keys.some((key) => field.get(key).invalid)) return undefined;
   const [given, ...others] = Object.entries(SELECTORS).filter(([key]) => field.get(key).node);
   if (!given || others.length > 0)
     return field.problem('needs exactly one of "subjectID", "email" and "group"');

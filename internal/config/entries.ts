@@ -5,6 +5,7 @@ import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
 import type { RawConfig, RawEntry } from "./schema/index.js";
 import { readSource } from "./source.js";
+import { suggest } from "./suggest.js";
 import type { IndexedDBBinding, ProviderEntry } from "./types.js";
 
 /** A plugin is served at /api/v1/<name>, beside these. */
@@ -135,6 +136,17 @@ function readInvokes(
     const name = field.get(index, "plugin");
     if (plugin === undefined) return name.problem("is required") ?? [];
     if (!BUILT_IN_PLUGINS.includes(plugin)) checkReference(name, root.get("plugins"));
-    return operation === undefined ? { plugin } : { plugin, operation };
+    if (operation === undefined) return { plugin };
+    checkPublished(field.get(index, "operation"), root.get("plugins", plugin, "allowedOperations"));
+    return { plugin, operation };
   });
+}
+
+function checkPublished(field: Field, allowed: Field): void {
+  const published = allowed.keys.map((id) => allowed.get(id, "alias").text ?? id);
+  const { text = "" } = field;
+  if (published.length === 0 || published.includes(text)) return;
+  field.problem(
+    `names "${text}", which ${allowed.name} does not publish; ${suggest(text, published)}`,
+  );
 }

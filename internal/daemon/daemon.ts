@@ -17,7 +17,7 @@ import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
 import type { Store } from "../store/index.js";
 import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
-import { publishedPlugin } from "./plugins.js";
+import { publishedPlugin, warnOfCatalogs } from "./plugins.js";
 import { recordsOf } from "./records.js";
 
 /** How long a plugin that is slow to start may keep the daemon from serving the others. */
@@ -109,8 +109,8 @@ export class Daemon {
     await checkKeys(this.#store, this.#keys);
     await registerKey(this.#store, this.#keys);
     await within(PLUGIN_GRACE_MS, this.#host.allStarted());
-    // So that an allowed operation which does not exist is logged now, and not at the first call.
-    for (const plugin of this.#services.plugins.all()) plugin.catalog();
+    const { plugins, config, telemetry } = this.#services;
+    warnOfCatalogs(plugins.all(), config, telemetry.log);
     this.#host.beginBackgroundWork();
     this.#services.identity.keepPruning(this.#stopping.signal);
     if (this.#phase === "starting") this.#phase = "serving";
