@@ -30,6 +30,10 @@ server:
     # For one address. These are the defaults.
     login: { requests: 30, per: 1m }
     failedAuthentication: { requests: 20, per: 1m }
+  # With a login, the admin API is for those who have one of these roles in this policy.
+  admin:
+    authorizationPolicy: staff
+    allowedRoles: [admin]
   providers:
     # The store for the daemon's own records.
     indexeddb: main
@@ -40,6 +44,17 @@ server:
     startupTimeout: 30s
     drainTimeout: 10s
     healthCheckInterval: 5s
+
+# Who has which role. See docs/authorization.md.
+authorization:
+  policies:
+    staff:
+      # With "allow", a subject who has no role gets in too.
+      default: deny
+      members:
+        - { subjectID: "user:ada", role: admin }
+        - { email: bob@example.com, role: lead }
+        - { group: support, role: agent }
 
 providers:
   indexeddb:
@@ -63,6 +78,13 @@ providers:
   #       clientId: gestalt
   #       clientSecret: ${OIDC_CLIENT_SECRET}
   #       allowedDomains: [example.com]
+
+  # Keeps grants, groups and shared sessions. Policies work without it.
+  authorization:
+    indexeddb:
+      source: indexeddb
+      config:
+        indexeddb: main
 
   agent:
     simple:
@@ -127,6 +149,12 @@ plugins:
   #     TZ: Europe/Berlin
   #   indexeddb:
   #     objectStores: [tickets]
+  #   # Without a policy, every subject may use it.
+  #   authorizationPolicy: staff
+  #   # The only operations that callers get.
+  #   allowedOperations:
+  #     tickets.list: { alias: list_tickets }
+  #     tickets.close: { allowedRoles: [lead] }
   #   # The other plugins that this one may call.
   #   invokes:
   #     - plugin: notes

@@ -65,7 +65,8 @@ export function createAccess({
     relationships: new Relationships(graph, members),
     sharing: (kind) => new Sharing(kind, graph, members, audit),
     async isAdministrator(party) {
-      if (!adminGuard) return config.authentication === undefined;
+      if (!config.authentication) return true;
+      if (!adminGuard) return false;
       const standing = await policies.standing(party, adminGuard);
       if (admissionOf(standing, admin.allowedRoles)) return true;
       if (standing.doubt) throw standing.doubt;
