@@ -12,6 +12,10 @@ server:
     host: 127.0.0.1
     # ${NAME} is an environment variable, or the content of the file that NAME_FILE names.
     port: ${PORT:-8080}
+  # A second listener, on loopback, for /health, /ready, /metrics and the admin API.
+  # management: { port: 9090 }
+  # What the searchable audit log keeps. These are the defaults.
+  auditLog: { maxAge: 90d, maxRecords: 1000000 }
   # The URL at which clients reach the daemon, if it is behind a proxy.
   # baseUrl: https://gestalt.example.com
   # Web pages on other origins that may call the daemon.

@@ -1,6 +1,6 @@
 import { isIPv6 } from "node:net";
 import type { Deployment } from "../../internal/artifacts/index.js";
-import type { Config } from "../../internal/config/index.js";
+import { isJsonObject, type JsonValue } from "../../sdk/json.js";
 
 const STOP_SIGNALS = ["SIGTERM", "SIGINT", "SIGHUP"] as const;
 
@@ -15,12 +15,21 @@ export function withPort(deployment: Deployment, port: number | undefined): Depl
   if (port === undefined) return deployment;
   const { config } = deployment;
   const server = { ...config.server, public: { ...config.server.public, port } };
-  return { ...deployment, config: { ...config, server } };
+  const redacted = withField(deployment.redacted, ["server", "public", "port"], port);
+  return { ...deployment, config: { ...config, server }, redacted };
 }
 
-export function urlOf({ server }: Config, port: number): string {
-  const host = ["0.0.0.0", "::", ""].includes(server.public.host)
-    ? "localhost"
-    : server.public.host;
+function withField(
+  json: JsonValue | undefined,
+  [key, ...rest]: string[],
+  value: JsonValue,
+): JsonValue {
+  if (key === undefined) return value;
+  const fields = isJsonObject(json) ? json : {};
+  return { ...fields, [key]: withField(fields[key], rest, value) };
+}
+
+export function urlOf(listener: { readonly host: string }, port: number): string {
+  const host = ["0.0.0.0", "::", ""].includes(listener.host) ? "localhost" : listener.host;
   return `http://${isIPv6(host) ? `[${host}]` : host}:${port}`;
 }

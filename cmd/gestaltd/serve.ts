@@ -27,9 +27,10 @@ export async function serve(options: ServeOptions): Promise<void> {
   try {
     const port = await Promise.race([daemon.start(), stopped]);
     if (port === undefined) return;
-    const url = urlOf(deployment.config, port);
-    log.info({ url, config: files }, "ready");
-    const { authentication, public: listener } = deployment.config.server;
+    const { authentication, management, public: listener } = deployment.config.server;
+    const url = urlOf(listener, port);
+    const managementUrl = management && urlOf(management, daemon.managementPort ?? management.port);
+    log.info({ url, management_url: managementUrl, config: files }, "ready");
     if (!authentication && !isLoopback(listener.host))
       log.warn(`there is no login, so whoever reaches ${listener.host} can do everything`);
     await telemetry.flush();

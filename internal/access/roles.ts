@@ -43,7 +43,10 @@ export class Roles {
   async put(from: Provenance, { role, ...selector }: NewRoleMember): Promise<RoleMember> {
     if (/\p{C}/u.test(role)) throw invalid('field "role" must not hold a control character');
     const seat = { subject: await this.#members.resolve(selector), role };
-    await this.#members.put(from, this.#roster, seat, () => this.#refuseStatic(seat.subject));
+    await this.#members.put(from, this.#roster, seat, async () => {
+      await this.#refuseStatic(seat.subject);
+      await this.#refuseLockOut(from, seat.subject, role);
+    });
     return this.#dynamicRow(seat);
   }
 
@@ -52,7 +55,19 @@ export class Roles {
     const subject = subjectNamed(member);
     const seats = await this.#members.seats(this.#roster, { subject });
     if (seats.length === 0) await this.#refuseStatic(subject);
+    await this.#refuseLockOut(from, subject);
     await this.#members.remove(from, this.#roster, subject);
+  }
+
+  /** An administrator's own grant may be all that lets them in. Without `role`, it is to go. */
+  async #refuseLockOut(from: Provenance, subject: string, role?: string): Promise<void> {
+    if (this.#guard.plugin || from.subject?.id !== subject) return;
+    const seats = await this.#members.seats(this.#roster, { subject });
+    if (seats.every((seat) => seat.role === role)) return;
+    throw new GestaltError(
+      "failed_precondition",
+      "you cannot take a role from yourself, which could lock you out; another administrator can",
+    );
   }
 
   async #refuseStatic(subject: string): Promise<void> {

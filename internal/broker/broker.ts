@@ -3,7 +3,14 @@ import type { JsonObject } from "../../sdk/json.js";
 import type { Catalogs } from "../access/index.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
 import type { CatalogOperation, OperationResult, Plugin } from "../plugins/index.js";
-import type { Audit, Family, Span, Telemetry, Tracer } from "../telemetry/index.js";
+import {
+  type Audit,
+  type Family,
+  maskBody,
+  type Span,
+  type Telemetry,
+  type Tracer,
+} from "../telemetry/index.js";
 import type { Encoding, SchemaChecker } from "./schema-checker.js";
 
 export interface Invocation {
@@ -33,6 +40,7 @@ export class Broker {
   readonly #schemas: SchemaChecker;
   readonly #timeoutMs: number;
   readonly #audit: Audit;
+  readonly #mask: Telemetry["mask"];
   readonly #metrics: Family;
   readonly #tracer: Tracer | undefined;
 
@@ -41,6 +49,7 @@ export class Broker {
     this.#schemas = schemas;
     this.#timeoutMs = timeoutMs;
     this.#audit = telemetry.audit;
+    this.#mask = telemetry.mask;
     this.#tracer = telemetry.tracer;
     this.#metrics = telemetry.metrics.family({
       name: "gestaltd.operation",
@@ -101,8 +110,10 @@ export class Broker {
         deadline,
       });
       status = result.status;
-      if (status >= 400) failure = `status ${status}`;
-      return result;
+      if (status < 400) return result;
+      failure = `status ${status}`;
+      // A failure often quotes what it failed with, and goes on to callers, models and transcripts.
+      return { ...result, body: maskBody(result.body, this.#mask) };
     } catch (thrown) {
       // The code alone, since a message may quote the input.
       failure = toGestaltError(thrown).code;

@@ -1,6 +1,7 @@
 import { isIP } from "node:net";
 import { parseDuration } from "../../sdk/duration.js";
 import { isLoopback } from "./addresses.js";
+import { type ManagementConfig, readAuditLog } from "./administration.js";
 import { readAuthentication } from "./authentication.js";
 import { readAuthorization } from "./authorization.js";
 import type { Field } from "./field.js";
@@ -42,6 +43,8 @@ export function readServer(root: Field, raw: RawConfig): ServerConfig {
 
   return {
     public: { host, port: server.public?.port ?? SERVER_FIELDS.public.properties.port.default },
+    management: readManagement(field.get("management"), server.management?.port),
+    auditLog: readAuditLog(field.get("auditLog"), server.auditLog?.maxRecords),
     baseUrl: baseUrl?.href.replace(/\/+$/, ""),
     encryptionKey: server.encryptionKey ?? "",
     // Empty text, as `${OLD_KEY:-}` gives, is no key.
@@ -59,6 +62,16 @@ export function readServer(root: Field, raw: RawConfig): ServerConfig {
     ),
     indexeddb: server.providers?.indexeddb ?? "",
     limits: readLimits(field.get("limits"), server.limits?.maxBodyBytes),
+  };
+}
+
+function readManagement(field: Field, port: number | undefined): ManagementConfig | undefined {
+  if (field.keys.length === 0) return undefined;
+  if (!field.get("port").node) field.get("port").problem("is required; 9090 is a common choice");
+  return {
+    host: readHost(field.get("host")) ?? "127.0.0.1",
+    port: port ?? 0,
+    baseUrl: readUrl(field.get("baseUrl"))?.href.replace(/\/+$/, ""),
   };
 }
 

@@ -1,5 +1,6 @@
 import type { JsonObject } from "../../sdk/json.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
+import type { AuditLogConfig, ManagementConfig } from "./administration.js";
 import type { AuditConfig, TelemetryConfig } from "./telemetry-types.js";
 
 export type * from "./telemetry-types.js";
@@ -21,6 +22,8 @@ export interface Config {
 export interface ServerConfig {
   /** Port 0 takes any free port. */
   readonly public: { readonly host: string; readonly port: number };
+  readonly management: ManagementConfig | undefined;
+  readonly auditLog: AuditLogConfig;
   readonly baseUrl: string | undefined;
   readonly encryptionKey: string;
   readonly previousEncryptionKeys: readonly string[];

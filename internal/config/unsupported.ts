@@ -12,7 +12,7 @@ export interface Unsupported {
 
 export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
   { field: "runtime|workflows" },
-  { field: "server.management|egress|runtime" },
+  { field: "server.egress|runtime" },
   { field: "server.admin.ui" },
   { field: "providers.s3|ui|workflow" },
   {

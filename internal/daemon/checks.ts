@@ -16,13 +16,29 @@ export interface Finding {
 type Check = (deployment: Deployment, env: Environment) => Promise<Finding[]>;
 
 /** What `gestaltd doctor` looks at, in order. A check leaves nothing running. */
-export const CHECKS: readonly Check[] = [checkPort, checkSecretsProviders, checkProviders];
+export const CHECKS: readonly Check[] = [
+  checkPort,
+  checkManagementPort,
+  checkSecretsProviders,
+  checkProviders,
+];
 
 async function checkPort({ config }: Deployment): Promise<Finding[]> {
   const { host, port } = config.server.public;
   const trouble = await portTrouble({ host, port });
   if (trouble) return [{ status: "fail", message: trouble }];
   return [{ status: "ok", message: `can listen on ${host}:${port}` }];
+}
+
+async function checkManagementPort({ config: { server } }: Deployment): Promise<Finding[]> {
+  if (!server.management) return [];
+  const { host, port } = server.management;
+  const trouble =
+    port !== 0 && port === server.public.port
+      ? `server.management.port is ${port}, as the public listener's is; choose another`
+      : await portTrouble(server.management, "management");
+  if (trouble) return [{ status: "fail", message: trouble }];
+  return [{ status: "ok", message: `can listen on ${host}:${port} for management` }];
 }
 
 function checkSecretsProviders(deployment: Deployment, env: Environment): Promise<Finding[]> {

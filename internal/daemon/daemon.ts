@@ -8,15 +8,16 @@ import type { Deployment } from "../artifacts/index.js";
 import { Broker, pluginInvokerService, SchemaChecker } from "../broker/index.js";
 import type { ProviderEntry } from "../config/types.js";
 import { type Binding, type FirstStart, Host } from "../host/index.js";
-import type { Listener } from "../http/listener.js";
+import type { Listeners } from "../http/management-listener.js";
 import type { HttpDependencies } from "../http/server.js";
 import { createIdentity } from "../identity/index.js";
 import { InvocationTokens } from "../identity/invocation-tokens.js";
 import { checkKeys, registerKey } from "../identity/key-rotation.js";
 import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
-import type { Store } from "../store/index.js";
+import { AuditLog, type Store } from "../store/index.js";
 import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
+import { settingsOf, userAdministration } from "./administration.js";
 import { publishedPlugin, warnOfCatalogs } from "./plugins.js";
 import { recordsOf } from "./records.js";
 
@@ -25,6 +26,8 @@ const PLUGIN_GRACE_MS = 10_000;
 
 /** Everything that a config describes, built, started and stopped as one. */
 export class Daemon {
+  /** Known once `start` has resolved, if there is a management listener. */
+  managementPort: number | undefined;
   readonly #host: Host;
   readonly #store: Store;
   readonly #keys: Keys;
@@ -33,7 +36,7 @@ export class Daemon {
   readonly #services: HttpDependencies;
   #phase: "starting" | "serving" | "stopping" = "starting";
   #announceStart = () => {};
-  #listening: Promise<Listener> | undefined;
+  #listening: Promise<Listeners> | undefined;
 
   constructor(deployment: Deployment, telemetry: Telemetry, environment: NodeJS.ProcessEnv) {
     const config = deployment.config.server;
@@ -95,6 +98,12 @@ export class Daemon {
       plugins,
       broker,
       agents,
+      users: userAdministration(identity, access, config),
+      inspection: {
+        settings: settingsOf(deployment),
+        auditLog: new AuditLog(store.audit, config.auditLog, telemetry),
+        providers: () => host.statuses(),
+      },
       started,
       troubles,
     };
@@ -103,7 +112,8 @@ export class Daemon {
   /** Resolves to the port once the daemon serves. After a failure, `stop` cleans up. */
   async start(): Promise<number> {
     this.#listening = this.#launch();
-    const { port } = await this.#listening;
+    const { port, managementPort } = await this.#listening;
+    this.managementPort = managementPort;
     await this.#host.essentialsStarted();
     await this.#store.prepare();
     await checkKeys(this.#store, this.#keys);
@@ -113,6 +123,7 @@ export class Daemon {
     warnOfCatalogs(plugins.all(), config, telemetry.log);
     this.#host.beginBackgroundWork();
     this.#services.identity.keepPruning(this.#stopping.signal);
+    this.#services.inspection.auditLog.keepPruning();
     if (this.#phase === "starting") this.#phase = "serving";
     this.#announceStart();
     return port;
@@ -144,11 +155,11 @@ export class Daemon {
     this.#stopping.abort();
     const http = await this.#listening?.catch(() => undefined);
     await http?.close(drainMs);
-    await this.#host.stop();
+    await this.#host.stop(() => this.#services.inspection.auditLog.close());
   }
 
   /** The providers start first, so that they load while the HTTP server does. */
-  async #launch(): Promise<Listener> {
+  async #launch(): Promise<Listeners> {
     await this.#host.launch((entry) => this.#callbacks(entry));
     const { serveHttp } = await import("../http/server.js");
     return serveHttp(this.#services);

@@ -6,12 +6,6 @@ import { callerOf } from "./caller.js";
 import { type Listener, type ListenerParts, openListener } from "./listener.js";
 import { API_PREFIX, fullPath, type Request, type Route } from "./route.js";
 
-export interface ManagementParts extends ListenerParts {
-  readonly management: ManagementConfig | undefined;
-  /** The config has a login and an admin policy, so the gate can tell who is an administrator. */
-  readonly namesAdministrators: boolean;
-}
-
 export interface Listeners extends Listener {
   readonly managementPort: number | undefined;
 }
@@ -21,9 +15,10 @@ const isManagement = ({ prefix = API_PREFIX }: Route) => prefix !== API_PREFIX;
 /** Serves every route: those outside `/api/v1` on the management listener, if there is one. */
 export async function openListeners(
   routes: readonly Route[],
-  parts: ManagementParts,
+  parts: ListenerParts,
 ): Promise<Listeners> {
-  const { config, management } = parts;
+  const { config } = parts;
+  const { management } = config;
   if (!management)
     return { ...(await openListener(config.public, routes, parts)), managementPort: undefined };
   const moved = routes.filter(isManagement);
@@ -59,8 +54,9 @@ export async function openListeners(
 
 const rootOf = (path: string) => path.split("/", 2)[1];
 
-function partsOf(management: ManagementConfig, parts: ManagementParts): ListenerParts {
-  const { gate, namesAdministrators } = parts;
+function partsOf(management: ManagementConfig, parts: ListenerParts): ListenerParts {
+  const { gate, config } = parts;
+  const namesAdministrators = config.authentication && config.authorization.admin;
   const { host, baseUrl } = management;
   const isLocal = isLoopback(host) && (!baseUrl || isLoopback(new URL(baseUrl).hostname));
   return {
@@ -68,7 +64,7 @@ function partsOf(management: ManagementConfig, parts: ManagementParts): Listener
     section: "management",
     // To browsers it is a site of its own that has no login, which is the strictest kind.
     config: {
-      ...parts.config,
+      ...config,
       public: management,
       baseUrl,
       allowedOrigins: [],

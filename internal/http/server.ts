@@ -1,7 +1,7 @@
 import type { SchemaChecker } from "../broker/index.js";
 import { EventStreams } from "./event-stream.js";
 import { Gate } from "./gate.js";
-import { type Listener, openListener } from "./listener.js";
+import { type Listeners, openListeners } from "./management-listener.js";
 import { routeTable, type Services } from "./routes/table.js";
 
 export interface HttpDependencies extends Services {
@@ -11,14 +11,14 @@ export interface HttpDependencies extends Services {
 }
 
 /** Closing it also ends the event streams. */
-export async function serveHttp(dependencies: HttpDependencies): Promise<Listener> {
-  const { config, telemetry, identity, access } = dependencies;
+export async function serveHttp(dependencies: HttpDependencies): Promise<Listeners> {
+  const { telemetry, identity, access } = dependencies;
   const gate = new Gate(identity, telemetry.audit, access.isAdministrator);
   const streams = new EventStreams(telemetry.log, gate);
   const routes = routeTable(dependencies, streams);
-  const listener = await openListener(config.public, routes, { ...dependencies, gate });
+  const listener = await openListeners(routes, { ...dependencies, gate });
   return {
-    port: listener.port,
+    ...listener,
     close(timeoutMs) {
       streams.close();
       return listener.close(timeoutMs);

@@ -15,7 +15,7 @@ export interface Grants {
   areAdministrators(users: readonly UserRecord[]): Promise<(boolean | undefined)[]>;
   setAdministrator(caller: Caller, user: UserRecord, wanted: boolean): Promise<void>;
   /** Removes every stored grant to the subject. */
-  forget(subjectId: string): Promise<void>;
+  forget(caller: Caller, subjectId: string): Promise<void>;
 }
 
 export interface UserAdministrationParts {
@@ -79,7 +79,7 @@ export class UserAdministration {
     return this.#change(caller, "delete", id, async () => {
       refuseLockOut(caller, id, "delete");
       await users.setDisabled(id, true);
-      await grants.forget(id);
+      await grants.forget(caller, id);
       await users.delete(id);
     });
   }

@@ -14,6 +14,7 @@ import { Tracer } from "./tracer.js";
 
 export type { Audit, AuditRecord, Provenance } from "./audit.js";
 export { type Log, printable } from "./log.js";
+export { maskBody } from "./mask-body.js";
 export { maskCredentials } from "./mask-credentials.js";
 export type { Family, FamilySpec, Metrics, Series } from "./metrics.js";
 export { agentUsageService } from "./model-calls.js";

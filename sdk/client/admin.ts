@@ -11,21 +11,9 @@ import type {
   UserQuery,
 } from "./schemas/admin.js";
 import type { ApiToken, CreatedToken, NewToken, Revocation } from "./schemas/auth.js";
-import {
-  type CallOptions,
-  type ClientOptions,
-  createTransport,
-  type Page,
-  type Transport,
-} from "./transport.js";
+import type { CallOptions, Page, Transport } from "./transport.js";
 
-/**
- * The admin API. Every failure is a GestaltError.
- *
- * @example
- * const denials = async (admin: AdminClient) => (await admin.audit.search({ allowed: false })).items;
- */
-export interface AdminClient {
+export interface AdminApi {
   readonly users: {
     list(query?: UserQuery, options?: CallOptions): Promise<Page<User>>;
     get(subjectId: string, options?: CallOptions): Promise<User>;
@@ -49,16 +37,8 @@ export interface AdminClient {
   settings(options?: CallOptions): Promise<Settings>;
 }
 
-/**
- * A client for a daemon's admin API. `url` is the management listener's, if there is one.
- *
- * @example
- * const admin = createAdminClient({ url: "http://localhost:9090" });
- * const { token } = await admin.tokens.create("service_account:ci", { name: "deploy" });
- */
-export function createAdminClient(options: ClientOptions): AdminClient {
-  const url = `${createTransport(options).server}/admin`;
-  const transport = createTransport({ ...options, url });
+/** `transport` is that of the admin API. */
+export function adminApi(transport: Transport): AdminApi {
   const { json, page } = transport;
   return {
     users: usersApi(transport),
@@ -76,7 +56,7 @@ export function createAdminClient(options: ClientOptions): AdminClient {
   };
 }
 
-function usersApi({ json, page }: Transport): AdminClient["users"] {
+function usersApi({ json, page }: Transport): AdminApi["users"] {
   return {
     list: (query, options) =>
       page("/users", { ...query, disabled: query?.disabled?.toString() }, options),
@@ -87,7 +67,7 @@ function usersApi({ json, page }: Transport): AdminClient["users"] {
   };
 }
 
-function tokensApi({ json, page }: Transport): AdminClient["tokens"] {
+function tokensApi({ json, page }: Transport): AdminApi["tokens"] {
   return {
     create: async (id, body, options) =>
       json({ method: "POST", path: path`/users/${id}/tokens`, body }, options),

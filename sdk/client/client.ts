@@ -1,4 +1,4 @@
-import { type AdminClient, createAdminClient } from "./admin.js";
+import { type AdminApi, adminApi } from "./admin.js";
 import { type AgentApi, agentApi } from "./agent.js";
 import { type AuthApi, authApi, type TokensApi, tokensApi } from "./auth.js";
 import { type AuthorizationApi, authorizationApi } from "./authorization.js";
@@ -20,7 +20,7 @@ export interface Client {
   readonly plugins: PluginsApi;
   readonly agent: AgentApi;
   /** If the daemon has a management listener, this needs a client with that listener's URL. */
-  readonly admin: AdminClient & { readonly authorization: AuthorizationApi };
+  readonly admin: AdminApi & { readonly authorization: AuthorizationApi };
 }
 
 /**
@@ -43,6 +43,6 @@ export function createClient(options: ClientOptions): Client {
     tokens: tokensApi(transport),
     plugins: pluginsApi(transport),
     agent: agentApi(transport),
-    admin: { ...createAdminClient(options), authorization: authorizationApi(admin) },
+    admin: { ...adminApi(admin), authorization: authorizationApi(admin) },
   };
 }

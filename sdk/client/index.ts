@@ -5,6 +5,7 @@ export type { Resolution } from "./agent.js";
 export { ApiError } from "./api-error.js";
 export { type Client, createClient } from "./client.js";
 export type { InvokeOptions, OperationResult } from "./plugins.js";
+export type { AuditEntry, ProviderStatus, Settings, User } from "./schemas/admin.js";
 export type {
   AgentProviderInfo,
   Interaction,

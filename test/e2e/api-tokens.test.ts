@@ -1,7 +1,7 @@
 import { join } from "node:path";
 import { beforeAll, describe, expect, test } from "vitest";
 import { sharedDaemon } from "../support/daemon.js";
-import { apiOf, bearer, send } from "../support/http.js";
+import { apiOf, bearer } from "../support/http.js";
 import { finishTurn, pendingInteraction, runTurn, startTurn } from "../support/turns.js";
 
 const replica = () => ({
@@ -252,41 +252,6 @@ describe("revocation", () => {
     expect(JSON.stringify(events)).toContain("ended with the API token");
     expect((await as(ada)("/notes/list")).text).not.toContain("after the end");
   });
-});
-
-test("every route keeps to the rule that it declares", async () => {
-  const { paths } = (await as(ada)("/openapi.json")).json;
-  const turn = await startTurn(daemon.as(ada), "hi");
-  const ids = {
-    ...{ sessionId: turn.sessionId, turnId: turn.id, interactionId: "none" },
-    ...{ plugin: "notes", operation: "list", tokenId: (await mint()).id },
-  };
-  const bodies = {
-    createTurn: { messages: [{ role: "user", text: "hi" }] },
-    resolveInteraction: { resolution: {} },
-    putSessionMember: { subjectId: "user:bob", role: "viewer" },
-  };
-  for (const [template, methods] of Object.entries(paths)) {
-    for (const [verb, { operationId, "x-gestalt-access": access }] of Object.entries(methods)) {
-      const path = template.replace(/\{(\w+)\}/g, (_, name) => ids[name]);
-      const call = async (headers) =>
-        (
-          await send(daemon, path, {
-            method: verb.toUpperCase(),
-            headers,
-            body: bodies[operationId],
-          })
-        ).status;
-      const narrowed = bearer((await mint({ permissions: ECHO })).token);
-      expect(["anyone", "subject", "subject-or-narrowed", "admin"], operationId).toContain(access);
-      expect((await call({})) === 401, operationId).toBe(access !== "anyone");
-      const wideOnly = access === "subject" || access === "admin";
-      if (wideOnly) expect(await call(narrowed), operationId).toBe(403);
-      if (!/\{(session|turn|token)Id\}/.test(template)) continue;
-      expect(await call(bearer(ci)), operationId).toBe(404);
-      if (!wideOnly) expect(await call(narrowed), operationId).toBe(404);
-    }
-  }
 });
 
 test("without a browser login, it says so", async () => {

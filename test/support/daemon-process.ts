@@ -55,6 +55,13 @@ export class DaemonProcess {
     return { url: this.url, client: createClient({ url: this.url, apiKey }) };
   }
 
+  /** The management listener. It needs `server.management` in the overlay, and logs on stdout. */
+  get management(): { url: string } {
+    const url = this.logs().findLast(({ msg }) => msg === "ready")?.management_url;
+    if (typeof url === "string") return { url };
+    throw new Error("the daemon has no management listener");
+  }
+
   /** Runs another command of gestaltd with this daemon's config, after any `changes` to it. */
   run(args: readonly string[], changes: DaemonOptions = {}): Promise<Outcome> {
     this.#options = { ...this.#options, ...changes };

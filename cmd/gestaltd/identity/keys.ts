@@ -1,7 +1,7 @@
-import { withRecords } from "../../../internal/daemon/records.js";
+import { Activity } from "../../../internal/identity/activity.js";
 import { rotateKeys } from "../../../internal/identity/key-rotation.js";
-import { createTelemetry, silenced } from "../../../internal/telemetry/index.js";
 import { type DeploymentFlags, load, requireConfig } from "../load.js";
+import { withAuditedRecords } from "./audited-records.js";
 
 interface RotateOptions extends DeploymentFlags {
   readonly discardUnreadable?: boolean;
@@ -11,9 +11,15 @@ const secrets = (count: number) => `${count} stored secret${count === 1 ? "" : "
 
 export async function rotate(options: RotateOptions): Promise<void> {
   const deployment = await load(requireConfig(options), options, "offline");
-  const telemetry = createTelemetry(silenced(deployment.config));
-  const { resealed, discarded } = await withRecords(deployment, telemetry, process.env, (records) =>
-    rotateKeys(records.store, records.keys, options),
+  const { resealed, discarded } = await withAuditedRecords(
+    deployment,
+    ({ store, keys, telemetry, from }) =>
+      new Activity(telemetry).audited(from, "gestaltd", "encryption_key.rotate", async (note) => {
+        const rotation = await rotateKeys(store, keys, options);
+        const name = `${rotation.resealed} encrypted anew, ${rotation.discarded} deleted`;
+        note.target = { kind: "setting", id: "server.encryptionKey", name };
+        return rotation;
+      }),
   );
   console.log(`Encrypted ${secrets(resealed)} anew.`);
   if (discarded > 0) console.log(`Deleted ${secrets(discarded)} that could not be read.`);

@@ -1,16 +1,14 @@
-import { randomUUID } from "node:crypto";
 import { SchemaChecker } from "../../../internal/broker/index.js";
 import { BUILT_IN_PLUGINS } from "../../../internal/config/entries.js";
 import { suggest } from "../../../internal/config/suggest.js";
-import { withRecords } from "../../../internal/daemon/records.js";
 import { subjectOf } from "../../../internal/identity/authenticator.js";
 import { createIdentity } from "../../../internal/identity/index.js";
 import { checkKeys } from "../../../internal/identity/key-rotation.js";
 import { toPermissions } from "../../../internal/identity/permits.js";
-import { createTelemetry, silenced } from "../../../internal/telemetry/index.js";
 import { newToken } from "../../../sdk/client/schemas/auth.js";
 import { GestaltError } from "../../../sdk/errors.js";
 import { type DeploymentFlags, load, requireConfig } from "../load.js";
+import { withAuditedRecords } from "./audited-records.js";
 
 interface TokenOptions extends DeploymentFlags {
   readonly subject?: string;
@@ -37,19 +35,12 @@ export async function createToken(options: TokenOptions): Promise<void> {
     const advice = suggest(stray.plugin, plugins);
     throw new GestaltError("not_found", `--permit names no plugin of the config; ${advice}`);
   }
-  const telemetry = createTelemetry(silenced(config));
-  const { token } = await withRecords(deployment, telemetry, process.env, async (records) => {
+  const { token } = await withAuditedRecords(deployment, async ({ from, ...records }) => {
     await checkKeys(records.store, records.keys);
-    const { users, tokens } = createIdentity({
-      ...records,
-      config: config.server,
-      hosted: [],
-      telemetry,
-    });
+    const { users, tokens } = createIdentity({ ...records, config: config.server, hosted: [] });
     const user = await (subject === undefined
       ? users.findOrCreateByEmail(email)
       : users.findOrCreate(subject));
-    const from = { requestId: randomUUID(), source: "cli", depth: 0 };
     return tokens.create({ ...from, subject: subjectOf(user, "none") }, request);
   });
   console.log(token);

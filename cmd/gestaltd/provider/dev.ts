@@ -60,7 +60,7 @@ async function serveUntil(
   try {
     const port = await Promise.race([startWhole(daemon), over.then(() => undefined)]);
     if (port === undefined) return wantedPort;
-    const url = urlOf(deployment.config, port);
+    const url = urlOf(deployment.config.server.public, port);
     await telemetry.flush();
     const lines = [`gestaltd is ready at ${url}`, ...urlHint(url).map((line) => `  ${line}`)];
     console.error(

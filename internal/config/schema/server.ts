@@ -20,6 +20,26 @@ export const server = fields("The daemon itself.", {
       default: 8080,
     },
   }),
+  management: fields("A second listener, for /health, /ready, /metrics and the admin API.", {
+    host: filledText("An address or host name. The default is 127.0.0.1."),
+    port: {
+      type: "integer",
+      description: "Required. 0 takes any free port.",
+      minimum: 0,
+      maximum: 65535,
+    },
+    baseUrl: text("The URL at which it is reached, if that has a host name."),
+  }),
+  auditLog: fields("The audit records that are kept in the daemon's database.", {
+    maxAge: duration("How long a record is kept.", "90d"),
+    maxRecords: {
+      type: "integer",
+      description: "How many are kept of changes, and of all others. 0 keeps none.",
+      minimum: 0,
+      maximum: 10_000_000,
+      default: 1_000_000,
+    },
+  }),
   baseUrl: text("The URL at which clients reach the daemon."),
   baseURL: text("Another spelling of baseUrl."),
   encryptionKey: {

@@ -1,10 +1,15 @@
 import { object, text } from "../../../sdk/client/schemas/fields.js";
 import { GestaltError } from "../../../sdk/errors.js";
+import type { ServerConfig } from "../../config/types.js";
 import type { Telemetry } from "../../telemetry/index.js";
 import { json, type Route, route } from "../route.js";
 
 /** `troubles` says why the daemon cannot serve, while it cannot. */
-export function managementRoutes(troubles: () => string[], { scrape }: Telemetry): Route[] {
+export function managementRoutes(
+  troubles: () => string[],
+  { scrape }: Telemetry,
+  { management }: ServerConfig,
+): Route[] {
   const probe = {
     method: "GET",
     prefix: "",
@@ -32,7 +37,8 @@ export function managementRoutes(troubles: () => string[], { scrape }: Telemetry
         prefix: "",
         path: "/metrics",
         id: "getMetrics",
-        access: "subject",
+        // The point of a management listener is that only the right machines reach it.
+        access: management ? "anyone" : "subject",
         summary: "Get the metrics, for Prometheus",
         replies: { "text/plain": text },
       },

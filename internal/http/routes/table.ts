@@ -3,6 +3,7 @@ import type { Access } from "../../access/index.js";
 import type { Agents } from "../../agents/index.js";
 import type { Broker } from "../../broker/index.js";
 import type { ServerConfig } from "../../config/types.js";
+import type { UserAdministration } from "../../identity/administration.js";
 import type { Identity } from "../../identity/index.js";
 import type { PluginRegistry } from "../../plugins/index.js";
 import type { Telemetry } from "../../telemetry/index.js";
@@ -12,12 +13,14 @@ import { json, type Route, route } from "../route.js";
 import { agentRoutes } from "./agents.js";
 import { authRoutes } from "./auth.js";
 import { authorizationRoutes } from "./authorization.js";
+import { type Inspection, inspectionRoutes } from "./inspection.js";
 import { invokeRoutes } from "./invoke.js";
 import { managementRoutes } from "./management.js";
 import { pluginRoutes } from "./plugins.js";
 import { relationshipRoutes } from "./relationships.js";
 import { sessionMemberRoutes } from "./session-members.js";
 import { tokenRoutes } from "./tokens.js";
+import { userRoutes } from "./users.js";
 
 /** What the routes call. */
 export interface Services {
@@ -28,6 +31,8 @@ export interface Services {
   readonly plugins: PluginRegistry;
   readonly broker: Broker;
   readonly agents: Agents;
+  readonly users: UserAdministration;
+  readonly inspection: Inspection;
   /** Why the daemon cannot serve, while it cannot. */
   troubles(): string[];
 }
@@ -44,7 +49,9 @@ export function routeTable(services: Services, streams: EventStreams): Route[] {
     ...sessionMemberRoutes(agents),
     ...authorizationRoutes(access),
     ...relationshipRoutes(access),
-    ...managementRoutes(troubles, telemetry),
+    ...userRoutes(services.users, plugins),
+    ...inspectionRoutes(services.inspection),
+    ...managementRoutes(troubles, telemetry, config),
     route(
       {
         method: "GET",

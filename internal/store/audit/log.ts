@@ -21,6 +21,7 @@ export class AuditLog {
   readonly #config: AuditLogConfig;
   readonly #telemetry: Pick<Telemetry, "log" | "audit">;
   readonly #writers: Readonly<Record<Lane, BatchWriter>>;
+  #closed = false;
   #dropped = 0;
   #complainedAt = -Infinity;
   #storedSincePruning = 0;
@@ -61,6 +62,7 @@ export class AuditLog {
 
   /** Deletes what is past retention, now and then, until `close`. */
   keepPruning(): void {
+    if (this.#closed) return;
     this.#pruneTimer = setInterval(() => this.#beginPruning(), PRUNE_EVERY_MS).unref();
     this.#beginPruning();
   }
@@ -69,6 +71,7 @@ export class AuditLog {
   async close(): Promise<number> {
     clearInterval(this.#pruneTimer);
     this.#pruneTimer = undefined;
+    this.#closed = true;
     // The first may end a gap, whose record the second stores.
     await within(
       FLUSH_PATIENCE_MS,

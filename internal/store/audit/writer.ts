@@ -1,3 +1,4 @@
+import { AsyncResource } from "node:async_hooks";
 import { retry } from "../../../sdk/async/retry.js";
 import type { AuditRecord } from "../../telemetry/index.js";
 import { BATCH_RECORDS, Batch, type Lane } from "./batch.js";
@@ -22,6 +23,8 @@ export class BatchWriter {
   readonly #lane: Lane;
   readonly #events: WriterEvents;
   readonly #abandoned = new AbortController();
+  /** Bound here, so that a write joins no trace of the request that happened to set it off. */
+  readonly #write = AsyncResource.bind(() => this.#writeQueue());
   #queue: AuditRecord[] = [];
   #open: Batch | undefined;
   #unstored = 0;
@@ -47,7 +50,7 @@ export class BatchWriter {
 
   /** Resolves when every record so far is stored, or the writer is abandoned. */
   flush(): Promise<void> {
-    this.#next ??= this.#writing.then(() => this.#writeQueue());
+    this.#next ??= this.#writing.then(this.#write);
     this.#writing = this.#next;
     return this.#writing;
   }

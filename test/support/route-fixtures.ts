@@ -1,0 +1,183 @@
+import type { Client } from "../../sdk/client/index.js";
+import { pendingInteraction, runTurn, startTurn } from "./turns.js";
+
+export interface Actor {
+  readonly id: string;
+  readonly client: Client;
+}
+
+/** The subjects of one route's test. `owner` and `other` are new, and own nothing yet. */
+export interface Cast {
+  readonly owner: Actor;
+  readonly other: Actor;
+  readonly admin: Actor;
+}
+
+/** A request that succeeds for whoever may make it. */
+export interface Call {
+  readonly params?: Readonly<Record<string, string>>;
+  readonly query?: Readonly<Record<string, string>>;
+  readonly body?: object;
+  /** Text of the owner's that the owner's reply has, and no other's. */
+  readonly private?: string;
+}
+
+export interface RouteFixture {
+  /** Who may. It is said here again, so that a route whose rule changes fails its test. */
+  readonly for: "anyone" | "subjects" | "owner" | "administrators";
+  /**
+   * The status for a token of the owner's that is narrowed to `notes.echo`. Unless given, it is
+   * refused: 404 on the owner's objects, and otherwise 403.
+   */
+  readonly narrowed?: number;
+  /** For those who may, if it is not the status that the route declares. */
+  readonly status?: number;
+  /** Makes the real objects that the request is about. */
+  readonly call?: (cast: Cast) => Call | Promise<Call>;
+}
+
+const MESSAGES = [{ role: "user", text: "hi" }];
+const anyone: RouteFixture = { for: "anyone" };
+const everySubject: RouteFixture = { for: "subjects", narrowed: 200 };
+const admins = (call?: RouteFixture["call"]): RouteFixture => ({ for: "administrators", call });
+const owners = (call: RouteFixture["call"]): RouteFixture => ({ for: "owner", call });
+
+const newSession = async ({ owner }: Cast) => (await owner.client.agent.sessions.create()).id;
+const newToken = async ({ owner }: Cast) => (await owner.client.tokens.create({ name: "t" })).id;
+
+const ofSession = (body?: object) =>
+  owners(async (cast) => ({ params: { sessionId: await newSession(cast) }, body }));
+const ofTurn = (body?: object) =>
+  owners(async ({ owner }) => ({ params: { turnId: (await runTurn(owner, "hi")).turn.id }, body }));
+const ofUser = (body?: object) =>
+  admins(({ owner }) => ({ params: { subjectId: owner.id }, body }));
+
+const IDENTITY: Record<string, RouteFixture> = {
+  getAuthInfo: anyone,
+  logIn: anyone,
+  startLogin: { ...anyone, call: () => ({ body: { state: "s" } }) },
+  // Only a login's own state succeeds. Whoever brings another gets the same answer.
+  completeLogin: { ...anyone, status: 401, call: () => ({ query: { state: "unknown" } }) },
+  getMe: everySubject,
+  logOut: everySubject,
+  createToken: { for: "subjects", call: () => ({ body: { name: "wide" } }) },
+  listTokens: { ...everySubject, call: async (cast) => ({ private: await newToken(cast) }) },
+  revokeToken: owners(async (cast) => ({ params: { tokenId: await newToken(cast) } })),
+  revokeAllTokens: everySubject,
+};
+
+const LIST_NOTES = () => ({ params: { plugin: "notes", operation: "list" } });
+const PLUGINS: Record<string, RouteFixture> = {
+  getOpenApi: everySubject,
+  listPlugins: everySubject,
+  listOperations: { ...everySubject, call: () => ({ params: { plugin: "notes" } }) },
+  invokeReadOnly: { for: "subjects", call: LIST_NOTES },
+  invoke: { for: "subjects", call: LIST_NOTES },
+};
+
+const AGENTS: Record<string, RouteFixture> = {
+  listAgentProviders: everySubject,
+  createSession: { for: "subjects", narrowed: 201 },
+  listSessions: { ...everySubject, call: async (cast) => ({ private: await newSession(cast) }) },
+  getSession: ofSession(),
+  updateSession: ofSession({ state: "archived" }),
+  getTranscript: ofSession(),
+  createTurn: ofSession({ messages: MESSAGES }),
+  listTurns: ofSession(),
+  getTurn: ofTurn(),
+  cancelTurn: ofTurn({}),
+  listTurnEvents: ofTurn(),
+  streamTurnEvents: ofTurn(),
+  listInteractions: ofTurn(),
+  resolveInteraction: owners(async ({ owner }) => {
+    const toolRefs = [{ plugin: "notes", operation: "add" }];
+    const { id: turnId } = await startTurn(owner, 'call notes.add {"text":"a"}', { toolRefs });
+    const { id: interactionId } = await pendingInteraction(owner, turnId);
+    return { params: { turnId, interactionId }, body: { resolution: { approved: true } } };
+  }),
+  listSessionMembers: { ...ofSession(), narrowed: 403 },
+  putSessionMember: { ...ofSession({ subjectId: "user:friend", role: "viewer" }), narrowed: 403 },
+  deleteSessionMember: {
+    ...owners(async (cast) => {
+      const sessionId = await newSession(cast);
+      const member = { subjectId: "user:friend", role: "viewer" } as const;
+      await cast.owner.client.agent.sessions.members.put(sessionId, member);
+      return { params: { sessionId, member: member.subjectId } };
+    }),
+    narrowed: 403,
+  },
+};
+
+const ADMINISTRATION: Record<string, RouteFixture> = {
+  getHealth: anyone,
+  getReadiness: anyone,
+  getMetrics: { for: "subjects" },
+  listUsers: admins(),
+  getUser: ofUser(),
+  updateUser: ofUser({ role: "admin" }),
+  deleteUser: ofUser(),
+  createServiceAccountToken: admins(() => ({
+    params: { subjectId: "service_account:ci" },
+    body: { name: "t" },
+  })),
+  listUserTokens: ofUser(),
+  revokeUserToken: admins(async (cast) => ({
+    params: { subjectId: cast.owner.id, tokenId: await newToken(cast) },
+  })),
+  listProviders: admins(),
+  getProvider: admins(() => ({ params: { kind: "plugin", name: "notes" } })),
+  getSettings: admins(),
+  searchAuditLog: admins(),
+};
+
+const GUARDED = { plugin: "guarded" };
+const FRIEND = { subjectId: "user:friend" };
+const grants = ({ admin }: Cast) => admin.client.admin.authorization;
+const inGroup = async (cast: Cast) => {
+  await grants(cast).groups.members.put("team", { subjectId: cast.owner.id });
+  return { params: { group: "team", member: cast.owner.id } };
+};
+const joining = ({ owner }: Cast) => ({
+  subject: owner.id,
+  relation: "member",
+  resource: "group:a",
+});
+
+const AUTHORIZATION: Record<string, RouteFixture> = {
+  listGuardedPlugins: admins(),
+  checkPluginAccess: admins(({ owner }) => ({ params: GUARDED, body: { subjectId: owner.id } })),
+  listPluginMembers: admins(() => ({ params: GUARDED })),
+  putPluginMember: admins(({ owner }) => ({
+    params: GUARDED,
+    body: { subjectId: owner.id, role: "editor" },
+  })),
+  deletePluginMember: admins(async (cast) => {
+    await grants(cast).plugins.members.put(GUARDED.plugin, { ...FRIEND, role: "editor" });
+    return { params: { ...GUARDED, member: FRIEND.subjectId } };
+  }),
+  listAdminMembers: admins(),
+  putAdminMember: admins(({ owner }) => ({ body: { subjectId: owner.id, role: "admin" } })),
+  deleteAdminMember: admins(async (cast) => {
+    await grants(cast).admins.put({ ...FRIEND, role: "admin" });
+    return { params: { member: FRIEND.subjectId } };
+  }),
+  listGroups: admins(),
+  deleteGroup: admins(inGroup),
+  listGroupMembers: admins(inGroup),
+  putGroupMember: admins(() => ({ params: { group: "team" }, body: FRIEND })),
+  deleteGroupMember: admins(inGroup),
+  getAuthorizationProvider: admins(),
+  listAuthorizationModels: admins(),
+  getAuthorizationModel: admins(async (cast) => ({
+    params: { modelId: (await grants(cast).provider()).modelId },
+  })),
+  listRelationships: admins(),
+  writeRelationships: admins((cast) => ({ body: { writes: [joining(cast)] } })),
+  checkRelationship: admins((cast) => ({ body: joining(cast) })),
+};
+
+/** A fixture for every route, by its id. A new route fails route-rules.test.ts until it has one. */
+export const ROUTE_FIXTURES: Readonly<Record<string, RouteFixture>> = {
+  ...{ ...IDENTITY, ...PLUGINS, ...AGENTS },
+  ...{ ...ADMINISTRATION, ...AUTHORIZATION },
+};
