@@ -80,7 +80,7 @@ async function resolve(
     { store: store.interactions.name, put: interaction },
   ];
   if (resolution.approved === true && resolution.scope === "session" && pending.request) {
-    const key = approvalKey(pending.sessionId, String(pending.request.tool_id));
+    const key = approvalKey(before, String(pending.request.tool_id));
     writes.push({ store: store.approvals.name, put: { id: key } });
   }
   await worker.answer(

@@ -2,15 +2,18 @@ import { randomUUID } from "node:crypto";
 import { KeyedQueue } from "../async/keyed-queue.js";
 import { AgentInteractionType } from "../gen/gestalt/provider/v1/agent_pb.js";
 import type { JsonObject } from "../json.js";
-import { childKey, type InteractionRecord } from "./records.js";
+import { childKey, type InteractionRecord, type TurnRecord } from "./records.js";
 import { Status } from "./status.js";
 import type { AgentStore } from "./store.js";
 import type { TurnRun } from "./turn-run.js";
 import type { Question, Tool, ToolCall } from "./types.js";
 
+type Asker = Pick<TurnRecord, "sessionId" | "createdBy">;
 type Request = Pick<InteractionRecord, "type" | "title" | "prompt" | "request">;
 
-export const approvalKey = (sessionId: string, toolId: string) => childKey(sessionId, toolId);
+/** A turn acts with its starter's rights, so one member's approval says nothing for another's. */
+export const approvalKey = ({ sessionId, createdBy }: Asker, toolId: string) =>
+  childKey(sessionId, `${createdBy.subjectId} ${toolId}`);
 
 /** What a turn asks of a person, one question at a time. */
 export class Questions {
@@ -35,7 +38,7 @@ export class Questions {
   /** Resolves to the reason for a denial, which may be empty, or to undefined when approved. */
   denialOf(tool: Tool, call: ToolCall): Promise<string | undefined> {
     const name = `approval/${call.id}`;
-    const key = approvalKey(this.#run.turn.sessionId, tool.id);
+    const key = approvalKey(this.#run.turn, tool.id);
     return this.#line.run("", async () => {
       // An answer to this very call stands, even if the tool has since been approved for good.
       const asked = this.#run.journal.read(name) !== undefined;

@@ -197,6 +197,14 @@ describe("an editor's turn", () => {
     await ada.client.agent.turns.cancel((await waitingTurn(ada, sessionId)).id);
   });
 
+  test("is not covered by the owner's approval for the session", async () => {
+    const sessionId = await sharedSession();
+    const { id, approve } = await waitingTurn(ada, sessionId);
+    expect((await approve(ada, "session")).resolution.scope).toBe("session");
+    await finishTurn(ada, id);
+    await ed.client.agent.turns.cancel((await waitingTurn(ed, sessionId)).id);
+  });
+
   test("finds only the editor's tools in a search", async () => {
     const sessionId = await sharedSession("patient");
     const found = async (who) => (await runTurn(who, "search list", { sessionId })).turn.outputText;
