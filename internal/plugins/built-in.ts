@@ -12,7 +12,7 @@ export interface BuiltInOperation {
 
 /** An operation that is code in the daemon. What its handler returns is sent as JSON. */
 export function builtInOperation<const Input extends object>(
-  definition: Omit<OperationTraits, "tags"> & { readonly input: Input },
+  definition: Omit<OperationTraits, "tags" | "allowedRoles"> & { readonly input: Input },
   handler: (input: NoInfer<ShapeOf<Input>>, execution: Execution) => Promise<unknown>,
 ): BuiltInOperation {
   const { title, description, readOnly = false, idempotent, destructive } = definition;

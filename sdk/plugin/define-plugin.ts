@@ -93,6 +93,7 @@ function catalogEntry([id, operation]: [string, Operation]) {
       destructiveHint: destructive,
     },
     tags: [...(operation.tags ?? [])],
+    allowedRoles: [...(operation.allowedRoles ?? [])],
     readOnly,
   };
 }
@@ -110,6 +111,7 @@ function shownToCaller(thrown: unknown, { operation, invocationId }: ExecuteRequ
 /** A class, so that `signal` stays a getter that costs nothing until it is read. */
 class Invocation implements OperationContext {
   readonly subject: Subject;
+  readonly role: string | undefined;
   readonly config: JsonObject;
   readonly idempotencyKey: string | undefined;
   readonly invocationId: string;
@@ -126,6 +128,7 @@ class Invocation implements OperationContext {
       authSource = "",
     } = request.context?.subject ?? {};
     this.subject = { id, kind, displayName, authSource };
+    this.role = request.context?.access?.role || undefined;
     this.config = config;
     this.idempotencyKey = request.idempotencyKey || undefined;
     this.invocationId = request.invocationId;

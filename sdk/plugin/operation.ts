@@ -17,6 +17,8 @@ type InputOf<S> = S extends StandardSchemaV1
 /** What a handler knows of its call. Pass it to a host service to share its deadline and trace. */
 export interface OperationContext extends CallContext {
   readonly subject: Subject;
+  /** The caller's role under the plugin's `authorizationPolicy`, if they have one. */
+  readonly role: string | undefined;
   /** The plugin's `config`, from the daemon's config file. */
   readonly config: JsonObject;
   /** The same on every repeat of one logical call, when the caller gave one. */
@@ -37,6 +39,8 @@ export interface OperationTraits {
   readonly idempotent?: boolean;
   readonly destructive?: boolean;
   readonly tags?: readonly string[];
+  /** The only roles that may call it, once the plugin has an `authorizationPolicy`. */
+  readonly allowedRoles?: readonly string[];
 }
 
 export interface Operation extends OperationTraits {

@@ -13,7 +13,7 @@ export interface RunningPlugin extends RunningProvider {
   invoke(
     operation: string,
     input?: JsonObject,
-    caller?: { readonly subjectId?: string },
+    caller?: { readonly subjectId?: string; readonly role?: string },
   ): Promise<JsonValue>;
 }
 
@@ -30,10 +30,10 @@ export async function startPlugin(plugin: Provider, config?: JsonObject): Promis
   const rpc = createClient(IntegrationProvider, running.channel);
   return {
     ...running,
-    async invoke(operation, params = {}, { subjectId = "user:test" } = {}) {
+    async invoke(operation, params = {}, { subjectId = "user:test", role } = {}) {
       const subject = { id: subjectId, kind: subjectId.split(":")[0] };
       const { status, body } = await rpc.execute(
-        { operation, params, invocationId: randomUUID(), context: { subject } },
+        { operation, params, invocationId: randomUUID(), context: { subject, access: { role } } },
         { deadline: Date.now() + CALL_TIMEOUT_MS },
       );
       const result = parseJson(body) ?? null;

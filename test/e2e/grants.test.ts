@@ -10,7 +10,7 @@ import { finishTurn, pendingInteraction, startTurn } from "../support/turns.js";
 const oidc = sharedOidcServer();
 const sqlite = (file) => ({ config: { dsn: `sqlite://${join(daemon.home, file)}` } });
 const replica = () => ({
-  sources: DESK_SOURCE,
+  sources: { ...DESK_SOURCE, typed: "plugin:test/fixtures/role-plugin.ts" },
   overlay: {
     server: {
       encryptionKey: "0123456789abcdef".repeat(4),
@@ -33,7 +33,11 @@ const replica = () => ({
       authentication: { sso: { source: "oidc", config: oidc.config } },
       authorization: { indexeddb: { config: { indexeddb: "grants" } } },
     },
-    plugins: { notes: null, desk: { source: "./desk", authorizationPolicy: "support" } },
+    plugins: {
+      notes: null,
+      desk: { source: "./desk", authorizationPolicy: "support" },
+      typed: { source: "./typed", authorizationPolicy: "support" },
+    },
   },
 });
 const daemon = sharedDaemon(replica);
@@ -122,6 +126,15 @@ describe("a grant", () => {
     await dan.client.agent.interactions.resolve(id, asked.id, { approved: true });
     const { events } = await finishTurn(dan, id);
     expect(events.find(({ type }) => type === "tool.failed").data.status).toBe(403);
+  });
+
+  test("is for one plugin, whose SDK names the roles and is told the caller's", async () => {
+    const { subjectId, api } = await person("dee");
+    await grant({ subjectId }, "lead");
+    await authorization.plugins.members.put("typed", { subjectId, role: "agent" });
+    expect((await api("/typed/role")).status).toBe(403);
+    await authorization.plugins.members.put("typed", { subjectId, role: "lead" });
+    expect((await api("/typed/role")).json).toBe("lead");
   });
 
   test("makes an administrator only with an allowed role", async () => {
