@@ -100,6 +100,13 @@ test("a narrowed token has no more than its subject, whatever it names", async (
   expect((await holderOf(daemon, strangers).api("/desk/tickets.list")).status).toBe(403);
 });
 
+test("a new token names only what its subject may use", async () => {
+  const refusal = (scopes) =>
+    eve.client.tokens.create({ name: "n", scopes }).catch((error) => error);
+  expect((await refusal("desk")).code).toBe("permission_denied");
+  expect((await refusal("dsek")).message).toMatch(/from notes, front, loose/);
+});
+
 describe("listings", () => {
   test("of plugins and operations hold what the caller may use", async () => {
     const names = async (who) => (await who.api("/integrations")).json.map(({ name }) => name);

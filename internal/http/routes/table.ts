@@ -39,10 +39,10 @@ export interface Services {
 
 /** Every route of the daemon. */
 export function routeTable(services: Services, streams: EventStreams): Route[] {
-  const { config, telemetry, identity, access, plugins, broker, agents, troubles } = services;
+  const { config, telemetry, identity, access, broker, agents, troubles } = services;
   const routes: Route[] = [
     ...authRoutes(config, identity, { agent: agents.providers.count > 0 }),
-    ...tokenRoutes(identity.tokens, plugins),
+    ...tokenRoutes(identity.tokens, access.catalogs),
     ...pluginRoutes(access.catalogs),
     ...invokeRoutes(broker),
     ...agentRoutes(agents, streams),

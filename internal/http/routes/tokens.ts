@@ -1,14 +1,14 @@
 import * as shapes from "../../../sdk/client/schemas/auth.js";
 import { listOf, object, paging } from "../../../sdk/client/schemas/fields.js";
+import type { Catalogs } from "../../access/index.js";
 import type { ApiTokens } from "../../identity/api-tokens.js";
-import type { PluginRegistry } from "../../plugins/index.js";
 import { paged } from "../paging.js";
 import { json, type Route, route } from "../route.js";
 
 /** A narrowed token makes only tokens within its permissions, and manages only those and itself. */
 const access = "subject-or-narrowed";
 
-export function tokenRoutes(tokens: ApiTokens, plugins: PluginRegistry): Route[] {
+export function tokenRoutes(tokens: ApiTokens, catalogs: Catalogs): Route[] {
   const path = "/tokens";
   return [
     route(
@@ -22,9 +22,10 @@ export function tokenRoutes(tokens: ApiTokens, plugins: PluginRegistry): Route[]
         status: 201,
         replies: json(shapes.createdToken),
       },
-      ({ caller, body }) => {
+      async ({ caller, body }) => {
+        const view = await catalogs.viewOf(caller);
         const field = body.permissions ? "permissions" : "scopes";
-        return tokens.create(caller, body, (permit) => plugins.checkNamed(field, permit));
+        return tokens.create(caller, body, (permit) => view.checkNamed(field, permit));
       },
     ),
     route(
