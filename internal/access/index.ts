@@ -1,4 +1,5 @@
 import { GestaltError } from "../../sdk/errors.js";
+import type { Implementation } from "../../sdk/rpc/index.js";
 import type { ServerConfig } from "../config/types.js";
 import type { HostedProvider } from "../host/index.js";
 import type { Users } from "../identity/users.js";
@@ -11,6 +12,7 @@ import { GuardedPlugins } from "./guarded-plugins.js";
 import { checkSubjectId, Members } from "./members.js";
 import type { ShareableKind } from "./model.js";
 import { guardOf, Policies } from "./policies.js";
+import { readService } from "./read-service.js";
 import { Relationships } from "./relationships.js";
 import { Roles } from "./roles.js";
 import { Sharing } from "./sharing.js";
@@ -35,6 +37,8 @@ export interface Access {
   readonly plugins: GuardedPlugins;
   readonly groups: Groups;
   readonly relationships: Relationships;
+  /** For plugins to call. Undefined without a provider. */
+  readonly readService: Implementation | undefined;
   sharing(kind: ShareableKind): Sharing;
   /** A `Caller` will do, and so will `{ subject: { id }, groups }` of a stored user. */
   isAdministrator(party: Party): Promise<boolean>;
@@ -63,6 +67,7 @@ export function createAccess({
     plugins: new GuardedPlugins({ plugins, guards, graph, members, policies }),
     groups: new Groups(graph, members),
     relationships: new Relationships(graph, members),
+    readService: graph && readService(graph, selected.channel),
     sharing: (kind) => new Sharing(kind, graph, members, audit),
     async isAdministrator(party) {
       if (!config.authentication) return true;

@@ -167,7 +167,7 @@ export class Daemon {
 
   /** The daemon's services that a provider may call. */
   #callbacks({ kind, name, invokes }: ProviderEntry): Binding[] {
-    const { agents, broker, schemas, telemetry } = this.#services;
+    const { access, agents, broker, schemas, telemetry } = this.#services;
     const traced = (service: Implementation) =>
       withSpans(service, { kind, name }, telemetry.tracer);
     if (kind === "agent")
@@ -179,10 +179,16 @@ export class Daemon {
       ];
     if (kind !== "plugin") return [];
     const holder = { plugin: name, permits: invokes };
+    const { readService } = access;
     return [
       {
-        variables: [hostServiceVariable("PLUGIN_INVOKER"), hostServiceVariable("AGENT_MANAGER")],
+        variables: [
+          ...(readService ? [hostServiceVariable("AUTHORIZATION")] : []),
+          hostServiceVariable("PLUGIN_INVOKER"),
+          hostServiceVariable("AGENT_MANAGER"),
+        ],
         services: [
+          ...(readService ? [traced(readService)] : []),
           traced(pluginInvokerService(holder, this.#tokens, broker)),
           traced(agentManagerService(holder, this.#tokens, agents, schemas)),
         ],

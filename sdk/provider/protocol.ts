@@ -19,7 +19,7 @@ export const SOCKET_VARIABLE = "GESTALT_PLUGIN_SOCKET";
 export const PARENT_PID_VARIABLE = "GESTALT_PLUGIN_PARENT_PID";
 
 export type HostServiceName =
-  "INDEXEDDB" | "CACHE" | "AGENT_HOST" | "AGENT_MANAGER" | "PLUGIN_INVOKER";
+  "INDEXEDDB" | "CACHE" | "AGENT_HOST" | "AGENT_MANAGER" | "AUTHORIZATION" | "PLUGIN_INVOKER";
 
 /** The variable that holds a host service's address, such as GESTALT_CACHE_SOCKET_RATE_LIMIT. */
 export function hostServiceVariable(service: HostServiceName, binding?: string): string {

@@ -1,6 +1,7 @@
 # Layered over the default config by "gestaltd provider dev".
-# This version of the daemon refuses providers.authorization, so try the provider with "npm test".
-# providers:
-#   authorization:
-#     my-provider:
-#       source: ./
+# Try: gestalt agent sessions share $(gestalt agent sessions create) --subject user:ada
+providers:
+  authorization:
+    my-provider:
+      source: ./
+      default: true

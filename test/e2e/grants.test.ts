@@ -278,6 +278,13 @@ describe("the provider's own view", () => {
     expect((await authorization.models.get(modelId)).source).toContain("type agent_session");
   });
 
+  test("can be read by a plugin, and not written", async () => {
+    const join = async () => (await root.api("/typed/join", { body: {} })).json;
+    expect(await join()).toEqual({ write: "unimplemented", member: false });
+    await authorization.groups.members.put("readers", { subjectId: "user:root" });
+    expect((await join()).member).toBe(true);
+  });
+
   test("takes relationships all or none, and audits each", async () => {
     const { relationships } = authorization;
     const good = { subject: "user:kim", relation: "member", resource: "group:raw" };
