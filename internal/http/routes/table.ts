@@ -49,7 +49,7 @@ export function routeTable(services: Services, streams: EventStreams): Route[] {
     ...sessionMemberRoutes(agents),
     ...authorizationRoutes(access),
     ...relationshipRoutes(access),
-    ...userRoutes(services.users, plugins),
+    ...userRoutes(services.users, services.plugins),
     ...inspectionRoutes(services.inspection),
     ...managementRoutes(troubles, telemetry, config),
     route(
