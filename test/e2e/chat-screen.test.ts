@@ -4,8 +4,9 @@ import xterm from "@xterm/headless";
 import { afterAll, expect, it, onTestFinished } from "vitest";
 import { type ChatFlags, Conversation } from "../../cmd/gestalt/chat/conversation.js";
 import { InteractiveChat } from "../../cmd/gestalt/chat/interactive.js";
-import { sharedDaemon } from "../support/daemon.js";
+import { sharedDaemon, startDaemon } from "../support/daemon.js";
 import { chunk, events, says, startModelServer } from "../support/model-server.js";
+import { pendingInteraction, startTurn } from "../support/turns.js";
 
 const models = await startModelServer();
 afterAll(() => models.close());
@@ -17,7 +18,7 @@ const IDLE = /or \/help$/;
 const [CTRL_C, CTRL_D, UP] = ["\x03", "\x04", "\x1b[A"];
 
 /** The chat on an emulated terminal of 60 by 16. `text` is its scrollback and screen. */
-async function openChat(flags: ChatFlags = {}, coloured = true) {
+async function openChat(flags: ChatFlags = {}, coloured = true, client = daemon.client) {
   const terminal = new xterm.Terminal({ cols: 60, rows: 16, allowProposedApi: true });
   const seen = { bytes: "", raw: false };
   const keys = Object.assign(new PassThrough(), { setRawMode: (raw: boolean) => (seen.raw = raw) });
@@ -29,7 +30,7 @@ async function openChat(flags: ChatFlags = {}, coloured = true) {
       terminal.write(text);
     },
   });
-  const conversation = await Conversation.open(daemon.client, flags);
+  const conversation = await Conversation.open(client, flags);
   const chat = new InteractiveChat(conversation, { keys, display, coloured, suspend() {} });
   const done = chat.run(flags.message);
   onTestFinished(() => {
@@ -51,7 +52,7 @@ async function openChat(flags: ChatFlags = {}, coloured = true) {
     conversation,
     type: (input: string) => keys.write(input),
     shows: (expected: string | RegExp) => expect.poll(text, { timeout: 50_000 }).toMatch(expected),
-    turns: async () => (await daemon.client.agent.turns.list(conversation.session.id)).items,
+    turns: async () => (await client.agent.turns.list(conversation.session.id)).items,
     resize(columns: number) {
       terminal.resize(columns, terminal.rows);
       display.columns = columns;
@@ -89,6 +90,29 @@ it("writes no colour when told not to, and no control character of a model or to
   // biome-ignore lint/suspicious/noControlCharactersInRegex: these are the chat's own escapes
   const ownEscapes = /\x1b\[(\?\d+[hl]|\d+[AG]|[JK])|[\r\n]/g;
   expect(chat.seen.bytes.replace(ownEscapes, "")).not.toMatch(/[\p{Cc}\p{Bidi_Control}]/u);
+});
+
+it("names another member's turn, and leaves its approval to them", async () => {
+  const providers = { authentication: { tokens: { source: "tokens" } } };
+  const shared = await startDaemon({ overlay: { providers } });
+  const ada = shared.as(await shared.token("--subject", "user:ada"));
+  const ed = shared.as(await shared.token("--subject", "user:ed"));
+  const turn = await startTurn(ada, ADD.trim(), { toolRefs: [{ plugin: "notes" }] });
+  const session = turn.sessionId;
+  await ada.client.agent.sessions.members.put(session, { subjectId: "user:ed", role: "editor" });
+  const asked = await pendingInteraction(ada, turn.id);
+
+  const eds = await openChat({ session }, true, ed.client);
+  await eds.shows(/ada wrote:[\s\S]*Run notes.add[\s\S]*Waiting for ada · Ctrl-D leaves/);
+  expect(eds.text()).not.toContain("approve");
+  eds.type(`${UP}${CTRL_C}`);
+  await eds.shows(/Ctrl-D leaves the chat\n›\n.*Ctrl-C/);
+  const adas = await openChat({ session }, true, ada.client);
+  await adas.shows(/then Enter$/);
+  expect(adas.text()).not.toContain("wrote:");
+
+  await ada.client.agent.interactions.resolve(turn.id, asked.id, { approved: true });
+  await eds.shows(/approved\n\n✓ notes.add/);
 });
 
 it("denies with a reason, and approves for the session", async () => {

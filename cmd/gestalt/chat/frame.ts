@@ -63,11 +63,14 @@ function placeholder(turn: LiveTurn | undefined): string {
   return turn.request.type === "approval" ? "Type your choice, then Enter" : "Type your answer";
 }
 
-function statusRow({ canceling, reconnecting }: LiveTurn, spinner: string, elapsed: number): Row {
-  const hint = span(canceling ? " · Ctrl-C again leaves the chat" : " · Ctrl-C cancels", "dim");
+function statusRow(turn: LiveTurn, spinner: string, elapsed: number): Row {
+  const { canceling, cancelable, reconnecting, waitsFor } = turn;
+  const key = cancelable ? "Ctrl-C cancels" : "Ctrl-D leaves the chat";
+  const hint = span(` · ${canceling ? "Ctrl-C again leaves the chat" : key}`, "dim");
   if (reconnecting) return [span(`${spinner} Reconnecting to the daemon…`, "yellow"), hint];
   if (canceling) return [span(`${spinner} Canceling…`, "yellow"), hint];
-  return [span(spinner, "cyan"), span(` Working… ${Math.floor(elapsed / 1000)}s`, "dim"), hint];
+  const doing = waitsFor ? `Waiting for ${waitsFor}` : `Working… ${Math.floor(elapsed / 1000)}s`;
+  return [span(spinner, "cyan"), span(` ${doing}`, "dim"), hint];
 }
 
 function queueRows(queue: readonly string[]): Row[] {

@@ -4,7 +4,7 @@ import { parseAnswer } from "../agent/interaction-prompt.js";
 import { promptOf } from "../agent/message-text.js";
 import { explain } from "../failure.js";
 import { type Input, type KeySource, listenToKeys } from "../terminal/keyboard.js";
-import { sanitize } from "../terminal/sanitize.js";
+import { oneLine, sanitize } from "../terminal/sanitize.js";
 import { type Display, EMPTY_FRAME, Screen } from "../terminal/screen.js";
 import type { Conversation } from "./conversation.js";
 import { Editor, MAX_DRAFT } from "./editor.js";
@@ -14,6 +14,7 @@ import { completions, describe, type Entry, isCommand, runCommand } from "./slas
 import { Transcript } from "./transcript.js";
 
 const FRAME_INTERVAL_MS = 25;
+const MAX_NAME = 40;
 const REPLAYED_TURNS = 10;
 const MAX_QUEUED = 20;
 const CONFIRM_QUIT = "Ctrl-C again leaves the chat";
@@ -115,7 +116,10 @@ export class InteractiveChat {
   async #replay(): Promise<void> {
     const { client, session } = this.#conversation;
     if (!session.lastTurnAt) return;
-    const { items } = await client.agent.turns.list(session.id, { limit: REPLAYED_TURNS + 1 });
+    const [{ items }, me] = await Promise.all([
+      client.agent.turns.list(session.id, { limit: REPLAYED_TURNS + 1 }),
+      client.auth.me(),
+    ]);
     if (items.length > REPLAYED_TURNS) {
       this.#transcript.notice(
         `For earlier turns: gestalt agent sessions transcript ${session.id}`,
@@ -124,9 +128,13 @@ export class InteractiveChat {
     }
     for (const turn of items.slice(0, REPLAYED_TURNS).reverse()) {
       const text = sanitize(promptOf(turn));
-      this.#draft.remember(text);
+      const { subjectId, displayName } = turn.createdBy;
+      const isOwn = !subjectId || subjectId === me.subjectId;
+      const other = isOwn ? undefined : oneLine(displayName || subjectId, MAX_NAME);
+      if (other === undefined) this.#draft.remember(text);
+      else this.#transcript.notice(`${other} wrote:`, "dim");
       this.#transcript.message(text);
-      await this.#follow(turn.id);
+      await this.#follow(turn.id, other);
     }
   }
 
@@ -135,11 +143,12 @@ export class InteractiveChat {
     return this.#follow(messages);
   }
 
-  async #follow(turn: string | string[]): Promise<void> {
+  async #follow(turn: string | string[], other?: string): Promise<void> {
     const surroundings = {
       conversation: this.#conversation,
       transcript: this.#transcript,
       signal: this.#ending.signal,
+      other,
       changed: () => this.#changed(),
     };
     this.#turn = new LiveTurn(surroundings, turn);
@@ -203,7 +212,7 @@ export class InteractiveChat {
     const draft = this.#draft;
     if (this.#turn?.canceling || this.#warning === CONFIRM_QUIT) {
       this.quit();
-    } else if (this.#turn) {
+    } else if (this.#turn?.cancelable) {
       void this.#turn.cancel();
       // What was to follow the turn may no longer make sense, so it is handed back.
       draft.text = [...this.#queue.splice(0), draft.text].filter(Boolean).join("\n");

@@ -12,6 +12,8 @@ export interface TurnSurroundings {
   readonly transcript: Transcript;
   /** Aborts when the chat ends. The turn goes on. */
   readonly signal: AbortSignal;
+  /** The name of whoever started the turn, if that is another member of the session. */
+  readonly other?: string | undefined;
   changed(): void;
 }
 
@@ -49,8 +51,18 @@ export class LiveTurn {
 
   /** What the person is being asked. */
   get request(): Interaction | undefined {
-    const [first] = this.#open;
-    return first?.state === "pending" && !this.#answering && !this.#canceling ? first : undefined;
+    return this.#surroundings.other === undefined ? this.#unanswered : undefined;
+  }
+
+  /** The other member whose answer the turn waits for. */
+  get waitsFor(): string | undefined {
+    return this.#unanswered && this.#surroundings.other;
+  }
+
+  /** Another's turn may be canceled only by the session's owner, who has no `role`. */
+  get cancelable(): boolean {
+    const { other, conversation } = this.#surroundings;
+    return other === undefined || conversation.session.role === undefined;
   }
 
   get canceling(): boolean {
@@ -102,6 +114,11 @@ export class LiveTurn {
       this.#canceling = false;
       this.#report("The turn was not canceled", error);
     });
+  }
+
+  get #unanswered(): Interaction | undefined {
+    const [first] = this.#open;
+    return first?.state === "pending" && !this.#answering && !this.#canceling ? first : undefined;
   }
 
   async #track({ type, turnId, data }: TurnEvent): Promise<void> {
