@@ -1,7 +1,8 @@
 import { spawnSync } from "node:child_process";
 import { beforeAll, expect, test } from "vitest";
+import { ADMINS } from "../support/access.js";
 import { sharedDaemon } from "../support/daemon.js";
-import { send } from "../support/http.js";
+import { bearer, send } from "../support/http.js";
 import { describeNeeding, PROMTOOL } from "../support/needs.js";
 import { runTurn } from "../support/turns.js";
 
@@ -14,6 +15,8 @@ const FAMILIES = {
   gestaltd_agent_operation: ["agent_operation"],
   gestaltd_agent_provider_operation: ["agent_provider", "agent_operation"],
   gestaltd_agent_tool_resolve: ["agent_tool_source"],
+  gestaltd_auth: ["provider", "action"],
+  gestaltd_authorization_provider_operation: ["authorization_provider", "authorization_operation"],
   gestaltd_indexeddb: ["provider", "operation"],
   gestaltd_plugin_provider_operation: ["provider", "operation"],
 };
@@ -24,17 +27,27 @@ const check = (input: string) =>
 describeNeeding("the Prometheus text", [PROMTOOL], () => {
   const resourceAttributes = { "team.name": 'say "hi"\\\n' };
   const daemon = sharedDaemon({
-    overlay: { providers: { telemetry: { default: { config: { resourceAttributes } } } } },
+    overlay: {
+      server: { admin: { authorizationPolicy: "admins" } },
+      authorization: { policies: { admins: ADMINS } },
+      providers: {
+        authentication: { tokens: { source: "tokens" } },
+        telemetry: { default: { config: { resourceAttributes } } },
+      },
+    },
   });
   let text = "";
   let ids: string[] = [];
 
   beforeAll(async () => {
-    const { turn } = await runTurn(daemon, "call notes.list");
-    ids = [turn.id, turn.sessionId, "user:local"];
-    for (const path of ["/api/v1/notes/echo", "/api/v1/no/such", "/nowhere"])
-      await send(daemon, path);
-    ({ text } = await send(daemon, "/metrics"));
+    const token = await daemon.token("--subject", "user:ada");
+    const headers = bearer(token);
+    const { turn } = await runTurn(daemon.as(token), "call notes.list");
+    ids = [turn.id, turn.sessionId, "user:ada"];
+    // Ada is no static administrator, so the last of these asks the authorization provider.
+    for (const path of ["/api/v1/notes/echo", "/api/v1/no/such", "/nowhere", "/admin/api/v1/users"])
+      await send(daemon, path, { headers });
+    ({ text } = await send(daemon, "/metrics", { headers }));
   });
 
   test("passes promtool, which does find fault with a counter of the wrong name", () => {
