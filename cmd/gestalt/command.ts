@@ -1,27 +1,10 @@
-import { type Command, InvalidArgumentError, Option } from "commander";
+import { InvalidArgumentError, Option } from "commander";
 import type { Context } from "./context.js";
 
 /** Makes a commander action of a body that is imported only when its command runs. */
 export type Run = <Args extends unknown[]>(
   load: () => Promise<(context: Context, ...args: Args) => Promise<void>>,
 ) => (...args: Args) => Promise<void>;
-
-export function examples(...lines: [string, ...string[]]): string {
-  return `\n${lines.length > 1 ? "Examples" : "Example"}:\n  ${lines.join("\n  ")}`;
-}
-
-/** Adds a subcommand, which cannot be declared without an example. */
-export function subcommand(
-  parent: Command,
-  usage: string,
-  description: string,
-  ...lines: [string, ...string[]]
-): Command {
-  return parent
-    .command(usage)
-    .description(description)
-    .addHelpText("after", examples(...lines));
-}
 
 export function repeatable(value: string, earlier: string[] = []): string[] {
   return [...earlier, value];

@@ -1,8 +1,9 @@
 import { createRequire } from "node:module";
 import { Command, CommanderError, Option } from "commander";
+import { examples } from "../help.js";
 import { addAgentCommands } from "./agent/commands.js";
 import { addAuthCommands, addTokenCommands } from "./auth/commands.js";
-import { examples, type Run } from "./command.js";
+import type { Run } from "./command.js";
 import { addCompletionCommands } from "./completion/commands.js";
 import { addConfigCommands } from "./config/commands.js";
 import type { GlobalFlags } from "./context.js";

@@ -2,15 +2,9 @@ import { Command, CommanderError } from "commander";
 import { ConfigError } from "../../internal/config/problems.js";
 import { VERSION } from "../../internal/config/version.js";
 import { messageOf } from "../../sdk/errors.js";
+import { examples, subcommand } from "../help.js";
 import { addAuthzCommands } from "./authz/commands.js";
-import {
-  artifactsOption,
-  configOption,
-  examples,
-  lockfileOption,
-  parsePort,
-  subcommand,
-} from "./command.js";
+import { artifactsOption, configOption, lockfileOption, parsePort } from "./command.js";
 import { addIdentityCommands } from "./identity/commands.js";
 import { addProviderCommands } from "./provider/commands.js";
 

@@ -1,13 +1,6 @@
 import { type Command, type Help, Option } from "commander";
-import {
-  cursor,
-  examples,
-  limit,
-  type Run,
-  repeatable,
-  subcommand,
-  wholeNumber,
-} from "../command.js";
+import { examples, subcommand } from "../../help.js";
+import { cursor, limit, type Run, repeatable, wholeNumber } from "../command.js";
 
 const STATES = ["active", "archived"];
 const STATUSES = ["pending", "running", "waiting_for_input", "succeeded", "failed", "canceled"];

@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
-import { cursor, limit, type Run, repeatable, subcommand, wholeNumber } from "../command.js";
+import { subcommand } from "../../help.js";
+import { cursor, limit, type Run, repeatable, wholeNumber } from "../command.js";
 
 const tokens = () => import("./tokens.js");
 

@@ -1,5 +1,5 @@
 import { Argument, type Command } from "commander";
-import { examples, subcommand } from "../command.js";
+import { examples, subcommand } from "../../help.js";
 import { SCRIPTS } from "./scripts.js";
 
 /** These print only our own text, and run at every Tab, so they do without the context. */

@@ -1,5 +1,6 @@
 import { Argument, type Command } from "commander";
-import { type Run, subcommand } from "../command.js";
+import { subcommand } from "../../help.js";
+import type { Run } from "../command.js";
 
 const settings = () => import("./settings.js");
 const key = () => new Argument("<key>", "the setting").choices(["url"]);

@@ -1,5 +1,6 @@
 import type { Command } from "commander";
-import { type Run, repeatable, subcommand } from "../command.js";
+import { subcommand } from "../../help.js";
+import { type Run, repeatable } from "../command.js";
 
 const catalog = () => import("./catalog.js");
 

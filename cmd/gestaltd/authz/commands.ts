@@ -1,5 +1,5 @@
 import type { Command } from "commander";
-import { subcommand } from "../command.js";
+import { subcommand } from "../../help.js";
 
 export function addAuthzCommands(program: Command): void {
   const example = "gestaltd authz test documents.fga.yaml";

@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
-import { artifactsOption, configOption, examples, lockfileOption, subcommand } from "../command.js";
+import { examples, subcommand } from "../../help.js";
+import { artifactsOption, configOption, lockfileOption } from "../command.js";
 
 const CREATE = "gestaltd tokens create --subject service_account:ci";
 const ROTATE = "gestaltd keys rotate --config prod.yaml";

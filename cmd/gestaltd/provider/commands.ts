@@ -1,6 +1,7 @@
 import { type Command, InvalidArgumentError, Option } from "commander";
 import { VERSION } from "../../../internal/artifacts/manifest-schema.js";
-import { parsePort, subcommand } from "../command.js";
+import { subcommand } from "../../help.js";
+import { parsePort } from "../command.js";
 import { templateKinds } from "./templates.js";
 
 export function addProviderCommands(program: Command): void {
