@@ -1,8 +1,8 @@
 import { homedir } from "node:os";
-import { isLoopback } from "../../internal/config/addresses.js";
 import { writeDefaultConfig } from "../../internal/config/index.js";
 import { Daemon } from "../../internal/daemon/daemon.js";
 import { createTelemetry } from "../../internal/telemetry/index.js";
+import { isLoopbackHost } from "../../sdk/loopback.js";
 import { banner } from "./banner.js";
 import { type DeploymentFlags, findConfig, load, requireConfig } from "./load.js";
 import { stopSignal, urlOf, withPort } from "./running.js";
@@ -31,7 +31,7 @@ export async function serve(options: ServeOptions): Promise<void> {
     const url = urlOf(listener, port);
     const managementUrl = management && urlOf(management, daemon.managementPort ?? management.port);
     log.info({ url, management_url: managementUrl, config: files }, "ready");
-    if (!authentication && !isLoopback(listener.host))
+    if (!authentication && !isLoopbackHost(listener.host))
       log.warn(`there is no login, so whoever reaches ${listener.host} can do everything`);
     await telemetry.flush();
     console.error(banner(url, deployment.config, found.length === 0));

@@ -1,6 +1,6 @@
 import { isIP } from "node:net";
 import { parseDuration } from "../../sdk/duration.js";
-import { isLoopback } from "./addresses.js";
+import { isLoopbackHost } from "../../sdk/loopback.js";
 import { type ManagementConfig, readAuditLog } from "./administration.js";
 import { readAuthentication } from "./authentication.js";
 import { readAuthorization } from "./authorization.js";
@@ -37,8 +37,8 @@ export function readServer(root: Field, raw: RawConfig): ServerConfig {
   const baseUrl = readUrl(field.get("baseUrl"));
   if (authentication?.trustsLoopback) {
     const complaint = 'must be on loopback, as "source: local" lets in whoever can connect';
-    if (!isLoopback(host)) field.get("public", "host").problem(complaint);
-    if (baseUrl && !isLoopback(baseUrl.hostname)) field.get("baseUrl").problem(complaint);
+    if (!isLoopbackHost(host)) field.get("public", "host").problem(complaint);
+    if (baseUrl && !isLoopbackHost(baseUrl.hostname)) field.get("baseUrl").problem(complaint);
   }
 
   return {

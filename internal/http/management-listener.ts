@@ -1,5 +1,5 @@
 import { GestaltError } from "../../sdk/errors.js";
-import { isLoopback } from "../config/addresses.js";
+import { isLoopbackHost } from "../../sdk/loopback.js";
 import type { ManagementConfig } from "../config/administration.js";
 import { OPERATOR } from "../identity/caller.js";
 import { callerOf } from "./caller.js";
@@ -58,7 +58,7 @@ function partsOf(management: ManagementConfig, parts: ListenerParts): ListenerPa
   const { gate, config } = parts;
   const namesAdministrators = config.authentication && config.authorization.admin;
   const { host, baseUrl } = management;
-  const isLocal = isLoopback(host) && (!baseUrl || isLoopback(new URL(baseUrl).hostname));
+  const isLocal = isLoopbackHost(host) && (!baseUrl || isLoopbackHost(new URL(baseUrl).hostname));
   return {
     ...parts,
     section: "management",

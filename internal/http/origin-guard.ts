@@ -1,7 +1,7 @@
 import type { IncomingHttpHeaders } from "node:http";
 import { isIP } from "node:net";
 import { GestaltError } from "../../sdk/errors.js";
-import { isLoopback } from "../config/addresses.js";
+import { isLoopbackHost } from "../../sdk/loopback.js";
 import type { ListenerSection } from "../config/administration.js";
 import type { ServerConfig } from "../config/types.js";
 
@@ -20,9 +20,9 @@ export function hostCheck(
   const setting = section === "public" ? "server.baseUrl" : "server.management.baseUrl";
   const base = server.baseUrl === undefined ? [] : [hostnameOf(new URL(server.baseUrl).host)];
   const names = new Set([server.public.host.toLowerCase(), ...base]);
-  const reachedByAddress = !isLoopback(server.public.host);
+  const reachedByAddress = !isLoopbackHost(server.public.host);
   const isOurs = (hostname: string) =>
-    isLoopback(hostname) || names.has(hostname) || (reachedByAddress && isIP(hostname) !== 0);
+    isLoopbackHost(hostname) || names.has(hostname) || (reachedByAddress && isIP(hostname) !== 0);
   let lastAccepted: string | undefined;
   return (host) => {
     if (host !== lastAccepted && !isOurs(hostnameOf(host))) {

@@ -10,6 +10,7 @@ export interface Ref {
   /** The provider's id, which callers use. */
   readonly objectId: string;
   readonly provider: string;
+  /** Of a turn, whoever started it. Who may see a turn is decided by its session's ref. */
   readonly owner: string;
   /** The narrowed token that made the session. Such a token reaches no other. */
   readonly narrowedToken?: string | undefined;
