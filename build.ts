@@ -17,7 +17,7 @@ await build({
     "sdk/provider/run-source.ts",
     "sdk/provider/source-hooks.ts",
     "bench/main.ts",
-    "bench/bare-server.ts",
+    "bench/*-server.ts",
   ],
   external: Object.keys({ ...dependencies, ...devDependencies }).filter(
     (name) => !INLINED.includes(name),
