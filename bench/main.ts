@@ -5,7 +5,9 @@ import { deltaDelay } from "./delta-delay.js";
 import { type Benchmark, TABLE_HEAD, tableRow } from "./figure.js";
 import { authorizedInvocation, invocation } from "./invocation.js";
 import { manySessions } from "./many-sessions.js";
+import { mcpCalls } from "./mcp-calls.js";
 import { nestedGroups } from "./nested-groups.js";
+import { openApiLoad } from "./openapi-load.js";
 import { slowReader } from "./slow-reader.js";
 import { startUp } from "./start-up.js";
 
@@ -18,6 +20,8 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ["slow-reader", slowReader],
   ["many-sessions", manySessions],
   ["nested-groups", nestedGroups],
+  ["mcp-calls", mcpCalls],
+  ["openapi-load", openApiLoad],
 ]);
 
 const names = process.argv.slice(2);

@@ -23,6 +23,8 @@ const STATUSES = {
   too_large: { grpc: 3, http: 413 },
   unsupported_media_type: { grpc: 3, http: 415 },
   not_configured: { grpc: 9, http: 412 },
+  not_connected: { grpc: 9, http: 412 },
+  reconnect_required: { grpc: 9, http: 412 },
   provider_failed: { grpc: 2, http: 502 },
 } as const;
 

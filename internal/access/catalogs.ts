@@ -1,16 +1,11 @@
-import { type Caller, outsideToken, permitsOf } from "../identity/caller.js";
-import { covers, type Permit, reaches } from "../identity/permits.js";
-import {
-  type CatalogOperation,
-  catalogOf,
-  checkNamed,
-  noPlugin,
-  operationOf,
-  type Plugin,
-  type PluginRegistry,
-} from "../plugins/index.js";
+import type { Caller } from "../identity/caller.js";
+import type { Permit } from "../identity/permits.js";
+import { checkNamed, noPlugin, type PluginRegistry } from "../plugins/index.js";
+import { PluginView } from "./plugin-view.js";
 import type { Guard, Policies } from "./policies.js";
-import { admissionOf, admit, type Standing } from "./standing.js";
+
+/** How long a listing of every plugin waits for one that has to ask its upstream. */
+const LISTING_PATIENCE_MS = 5_000;
 
 /** Which plugins and operations each caller may use. */
 export class Catalogs {
@@ -24,24 +19,30 @@ export class Catalogs {
     this.#policies = policies;
   }
 
-  /** The caller's view of every plugin, as of now. */
+  /** The caller's view of every plugin, as of now. What cannot be discovered is left out. */
   async viewOf(caller: Caller): Promise<View> {
-    const standings = [...this.#guards].map(
-      async ([name, guard]) => [name, await this.#policies.standing(caller, guard)] as const,
-    );
-    return new View(this.#plugins, permitsOf(caller), new Map(await Promise.all(standings)));
+    const views = await this.#declared(caller);
+    return new View(await Promise.all(views.map((one) => one.discovered({}, LISTING_PATIENCE_MS))));
   }
 
-  /** The caller's view of one plugin. For one without a policy, there is nothing to wait for. */
+  /** The same with only the declared operations, for which no upstream is asked. */
+  async declaredViewOf(caller: Caller): Promise<View> {
+    return new View(await this.#declared(caller));
+  }
+
+  /** The caller's view of what one plugin declares. Without a policy, there is nothing to wait for. */
   viewOfPlugin(caller: Caller, name: string): PluginView | Promise<PluginView> {
-    const permits = permitsOf(caller);
     const plugin = this.#plugins.find(name);
-    if (!plugin) return this.viewOf(caller).then((view) => view.plugin(name));
+    if (!plugin) return this.declaredViewOf(caller).then((view) => view.plugin(name));
     const guard = this.#guards.get(name);
-    if (!guard) return new PluginView(plugin, permits, undefined);
+    if (!guard) return new PluginView(plugin, caller, undefined);
     return this.#policies
       .standing(caller, guard)
-      .then((standing) => new PluginView(plugin, permits, standing));
+      .then((standing) => new PluginView(plugin, caller, standing));
+  }
+
+  #declared(caller: Caller): Promise<PluginView[]> {
+    return Promise.all(this.#plugins.all().map(({ name }) => this.viewOfPlugin(caller, name)));
   }
 }
 
@@ -49,14 +50,13 @@ export class Catalogs {
 export class View {
   readonly #views: ReadonlyMap<string, PluginView>;
 
-  constructor(
-    plugins: PluginRegistry,
-    permits: readonly Permit[] | undefined,
-    standings: ReadonlyMap<string, Standing>,
-  ) {
-    this.#views = new Map(
-      plugins.all().map((one) => [one.name, new PluginView(one, permits, standings.get(one.name))]),
-    );
+  constructor(views: readonly PluginView[]) {
+    this.#views = new Map(views.map((view) => [view.plugin.name, view]));
+  }
+
+  /** Every plugin, whether or not the caller may use it. */
+  all(): PluginView[] {
+    return [...this.#views.values()];
   }
 
   plugin(name: string): PluginView {
@@ -81,82 +81,5 @@ export class View {
 
   #shown(): PluginView[] {
     return [...this.#views.values()].filter((view) => view.isShown());
-  }
-}
-
-/** What one caller may use of one plugin. */
-export class PluginView {
-  readonly plugin: Plugin;
-  readonly #permits: readonly Permit[] | undefined;
-  /** Undefined if the plugin has no policy. */
-  readonly #standing: Standing | undefined;
-
-  constructor(
-    plugin: Plugin,
-    permits: readonly Permit[] | undefined,
-    standing: Standing | undefined,
-  ) {
-    this.plugin = plugin;
-    this.#permits = permits;
-    this.#standing = standing;
-  }
-
-  /** Whoever the policy keeps out does not learn which operations there are. */
-  operation(id: string): CatalogOperation {
-    this.#enter();
-    return operationOf(this.plugin, id, () => this.usable().map((one) => one.id));
-  }
-
-  /** Throws unless the caller's role may call the operation. */
-  admit({ id, allowedRoles }: CatalogOperation) {
-    return this.#standing && admit(this.#standing, allowedRoles, `${this.plugin.name}.${id}`);
-  }
-
-  /** False, too, for what cannot be decided now. */
-  allows(operation: CatalogOperation): boolean {
-    return this.#covers(operation) && this.#admits(operation.allowedRoles);
-  }
-
-  /** The visible operations that the caller is known to be allowed. */
-  usable(): CatalogOperation[] {
-    return this.#visible().filter((operation) => this.#admits(operation.allowedRoles));
-  }
-
-  /** The same, for a listing of this plugin. It throws where that would be empty or too short. */
-  operations(): CatalogOperation[] {
-    if (!reaches(this.#permits, this.plugin.name)) throw outsideToken({ plugin: this.plugin.name });
-    this.#enter();
-    catalogOf(this.plugin);
-    this.checkCertain();
-    return this.usable();
-  }
-
-  isShown(): boolean {
-    if (!reaches(this.#permits, this.plugin.name) || !this.#admits(undefined)) return false;
-    return this.usable().length > 0 || this.#visible().length === 0;
-  }
-
-  /** Throws if something is hidden only because the provider could not be asked. */
-  checkCertain(): void {
-    const doubt = this.#standing?.doubt;
-    if (!doubt || !reaches(this.#permits, this.plugin.name)) return;
-    if (!this.#admits(undefined) || this.usable().length < this.#visible().length) throw doubt;
-  }
-
-  #enter(): void {
-    if (this.#standing) admit(this.#standing, undefined, `plugin "${this.plugin.name}"`);
-  }
-
-  #admits(allowedRoles: readonly string[] | undefined): boolean {
-    return !this.#standing || admissionOf(this.#standing, allowedRoles) !== undefined;
-  }
-
-  #covers({ id }: CatalogOperation): boolean {
-    return !this.#permits || covers(this.#permits, { plugin: this.plugin.name, operation: id });
-  }
-
-  #visible(): CatalogOperation[] {
-    const all = [...(this.plugin.catalog()?.values() ?? [])];
-    return all.filter((operation) => operation.visible && this.#covers(operation));
   }
 }

@@ -18,7 +18,8 @@ import { Roles } from "./roles.js";
 import { Sharing } from "./sharing.js";
 import { admissionOf } from "./standing.js";
 
-export type { Catalogs, PluginView, View } from "./catalogs.js";
+export type { Catalogs, View } from "./catalogs.js";
+export type { PluginView } from "./plugin-view.js";
 export type { Roles } from "./roles.js";
 export type { SharedRole, Sharing } from "./sharing.js";
 

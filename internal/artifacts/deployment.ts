@@ -5,13 +5,14 @@ import { printableConfig } from "../config/print.js";
 import { ConfigError, type Problem, type Report } from "../config/problems.js";
 import { createMask, secretsOf } from "../config/redact.js";
 import type { SecretAnswers, SecretRequests } from "../config/secret-refs.js";
-import type { Config, Environment } from "../config/types.js";
+import type { Config, Environment, ProviderEntry } from "../config/types.js";
 import { type EntryPreparer, entryPreparer } from "./entry.js";
 import { emptyLock, lockfilePath, readLockfile } from "./lockfile.js";
 import type { Manifest } from "./manifest.js";
 import { Releases } from "./releases.js";
 import { checkRequires } from "./requires.js";
-import type { ArtifactOptions, Deployment, PreparedProvider } from "./types.js";
+import { withRouteAuthentication } from "./route-authentication.js";
+import type { ArtifactOptions, Deployment, PreparedPlugin, PreparedProvider } from "./types.js";
 
 export interface LoadOptions extends ArtifactOptions {
   readonly env: Environment;
@@ -33,6 +34,13 @@ export async function loadDeployment(
   if (files.length === 0) throw new GestaltError("invalid_argument", "no config file was given");
   const problems: Problem[] = [];
   const report: Report = (at, message) => problems.push({ at, message });
+  const warnings: string[] = [];
+  const secrets: string[] = [];
+  const shared = {
+    env,
+    warn: (message: string) => void warnings.push(message),
+    keepSecret: (value: string) => void secrets.push(value),
+  };
 
   const paths = files.map((file) => resolve(file));
   const base = dirname(paths[0] ?? "");
@@ -60,7 +68,7 @@ export async function loadDeployment(
     const providers: PreparedProvider[] = [];
     for (const declared of early.entries) {
       const known = problems.length;
-      const { provider } = await entryPreparer(releases, report)(declared);
+      const { provider } = await entryPreparer(releases, report, shared)(declared);
       if (provider && problems.length === known) providers.push(provider);
     }
     return readSecrets({ config: configOf(early, providers), providers }, requests);
@@ -68,10 +76,18 @@ export async function loadDeployment(
   const draft = await readConfig(paths, env, report, askProviders);
   if (!draft) throw new ConfigError(problems);
   const releases = releasesOf(draft);
-  const providers = await prepareProviders(draft, entryPreparer(releases, report));
+  const { providers, plugins, manifests } = await prepareAll(
+    draft,
+    entryPreparer(releases, report, shared),
+  );
 
   // Only now are the secrets all known, because the providers' schemas mark some.
-  const config = configOf(draft, providers);
+  const read = configOf(draft, [...providers, ...plugins]);
+  const config = {
+    ...read,
+    server: withRouteAuthentication(read.server, manifests, draft.root),
+    secrets: [...new Set([...read.secrets, ...secrets])].sort((a, b) => b.length - a.length),
+  };
   if (problems.length > 0) {
     const mask = createMask(config.secrets);
     throw new ConfigError(problems.map(({ at, message }) => ({ at, message: mask(message) })));
@@ -80,26 +96,37 @@ export async function loadDeployment(
   return {
     config,
     providers,
+    plugins,
+    warnings,
     redacted: printableConfig(draft.tree, config.server),
     unchecked: releases.unchecked,
   };
 }
 
-function configOf({ settings, tree }: ConfigDraft, providers: readonly PreparedProvider[]): Config {
-  return { ...settings, providers: providers.map(({ entry }) => entry), secrets: secretsOf(tree) };
+function configOf(
+  { settings, tree }: ConfigDraft,
+  prepared: readonly { entry: ProviderEntry }[],
+): Config {
+  const providers = [...new Set(prepared.map(({ entry }) => entry))];
+  return { ...settings, providers, secrets: secretsOf(tree) };
 }
 
-async function prepareProviders(
-  { entries, root }: ConfigDraft,
-  prepare: EntryPreparer,
-): Promise<PreparedProvider[]> {
-  const plugins = new Map<string, Manifest>();
+async function prepareAll({ entries, root }: ConfigDraft, prepare: EntryPreparer) {
+  const manifests = new Map<string, Manifest>();
   const providers: PreparedProvider[] = [];
+  const plugins: PreparedPlugin[] = [];
   for (const declared of entries) {
-    const { manifest, provider } = await prepare(declared);
-    if (manifest && declared.entry.kind === "plugin") plugins.set(declared.entry.name, manifest);
+    const { manifest, provider, plugin } = await prepare(declared);
+    if (manifest && declared.entry.kind === "plugin") manifests.set(declared.entry.name, manifest);
     if (provider) providers.push(provider);
+    if (plugin) plugins.push(plugin);
   }
-  checkRequires(plugins, root.get("plugins"));
-  return providers;
+  checkRequires(manifests, root.get("plugins"));
+  // A plugin without a program is ready from the start.
+  const starts = (name: string) => manifests.get(name)?.program !== undefined;
+  return {
+    providers: providers.map((one) => ({ ...one, requires: one.requires.filter(starts) })),
+    plugins,
+    manifests,
+  };
 }

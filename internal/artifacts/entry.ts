@@ -6,15 +6,22 @@ import { readIcon } from "./icon.js";
 import { type Manifest, manifestReader } from "./manifest.js";
 import type { Releases } from "./releases.js";
 import { locateManifest } from "./source.js";
-import type { PreparedProvider } from "./types.js";
+import { specReader } from "./spec/index.js";
+import type { SpecContext } from "./spec/types.js";
+import type { PreparedPlugin, PreparedProvider } from "./types.js";
 
 /** A part is absent if a problem was reported, or if the release is not prepared offline. */
 export type EntryPreparer = (
   declared: DeclaredEntry,
-) => Promise<{ manifest?: Manifest; provider?: PreparedProvider }>;
+) => Promise<{ manifest?: Manifest; provider?: PreparedProvider; plugin?: PreparedPlugin }>;
 
-/** Makes the function that takes one entry from its source, of any form, to a program to run. */
-export function entryPreparer(releases: Releases, report: Report): EntryPreparer {
+/** Makes the function that takes one entry from its source, of any form, to what can be run. */
+export function entryPreparer(
+  releases: Releases,
+  report: Report,
+  shared: Omit<SpecContext, "name" | "config">,
+): EntryPreparer {
+  const readSpec = specReader(releases);
   const readManifest = manifestReader(report);
   return async (declared) => {
     const { entry, field } = declared;
@@ -32,18 +39,24 @@ export function entryPreparer(releases: Releases, report: Report): EntryPreparer
     const configField = field.get("config");
     checkConfig?.(configField);
     const config = configField.node ? toJson(configField.node) : {};
-    if (!program || !values.version || !isJsonObject(config)) return { manifest };
-    const provider = {
+    if (!values.version || !isJsonObject(config)) return { manifest };
+    const prepared = {
       entry: { ...entry, config },
       directory,
       version: values.version,
       displayName: entry.displayName ?? values.displayName,
       description: entry.description ?? values.description,
       iconSvg: ownIconSvg ?? iconSvg,
-      requires: values.spec?.requires ?? [],
-      allowedOperations: manifest.allowedOperations,
-      program,
     };
-    return { manifest, provider };
+    const provider = program && { ...prepared, requires: values.spec?.requires ?? [], program };
+    if (kind !== "plugin") return { manifest, provider };
+
+    const overrides = { field, rules: Object.fromEntries(entry.allowedOperations ?? []) };
+    const spec = await readSpec(manifest, overrides, { ...shared, name: entry.name, config });
+    const needsSurface = !program && manifest.root.get("spec", "surfaces").node;
+    if (spec && needsSurface && !Object.values(spec.surfaces).some(Boolean))
+      field.get("surfaces").problem("needs one of rest, openapi, graphql and mcp");
+    const { allowedOperations } = manifest;
+    return { manifest, provider, plugin: spec && { ...prepared, allowedOperations, spec } };
   };
 }

@@ -1,7 +1,7 @@
 import type { FromSchema } from "json-schema-to-ts";
-import { allowedOperations } from "../config/schema/authorization.js";
 import { fields, filledText, names, text } from "../config/schema/fields.js";
 import type { Unsupported } from "../config/unsupported.js";
+import { SPEC_SCHEMA } from "./spec/schema.js";
 
 const strings = { type: "array", items: { type: "string" } } as const;
 
@@ -63,30 +63,9 @@ export const MANIFEST_SCHEMA = fields("A provider's manifest.", {
     }),
     include: names("The files and folders to pack, beside those that the manifest names."),
   }),
-  spec: fields("What the provider needs and offers.", {
-    configSchemaPath: filledText("The JSON Schema of the entry's config, in JSON or YAML."),
-    requires: names("Plugins that start before this one."),
-    allowedOperations,
-    mcp: { type: "boolean" },
-    defaultConnection: text("The connection that a call uses unless it names one."),
-    connections: {
-      type: "object",
-      additionalProperties: fields("How the plugin reaches its upstream.", {
-        mode: { enum: ["none"] },
-        displayName: text("The name that people see."),
-        auth: fields("The upstream's authentication.", { type: { enum: ["none"] } }),
-      }),
-    },
-  }),
+  spec: SPEC_SCHEMA,
 });
 
 export type RawManifest = FromSchema<typeof MANIFEST_SCHEMA>;
 
-export const UNSUPPORTED_MANIFEST: readonly Unsupported[] = [
-  { field: "spec.surfaces|headers|managedParameters|pagination|responseMapping" },
-  { field: "spec.allowedOperations.*.paginate|pagination" },
-  { field: "spec.securitySchemes|http|auth|ui|assetRoot|routes" },
-  { field: "spec.connections.*.mode", value: /^(user|platform)$/ },
-  { field: "spec.connections.*.auth.type", value: /^(bearer|manual|oauth2|mcp_oauth)$/ },
-  { field: "spec.connections.*.params|discovery" },
-];
+export const UNSUPPORTED_MANIFEST: readonly Unsupported[] = [{ field: "spec.ui|assetRoot|routes" }];

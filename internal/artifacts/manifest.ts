@@ -6,7 +6,6 @@ import { readAllowedOperations } from "../config/authorization.js";
 import { parseDocument, readDocument } from "../config/document.js";
 import { Field } from "../config/field.js";
 import type { Report } from "../config/problems.js";
-import { checkReference } from "../config/references.js";
 import { compileSchema, type SchemaCheck } from "../config/schema-check.js";
 import { readTextFile } from "../config/text-file.js";
 import type { Node } from "../config/tree.js";
@@ -66,10 +65,11 @@ function describe(root: Field, check: SchemaCheck<RawManifest>) {
     if (values[key] === undefined) root.get(key).problem("is required");
   }
   const spec = root.get("spec");
-  checkReference(spec.get("defaultConnection"), spec.get("connections"));
   if (values.kind && values.kind !== "plugin" && values.spec?.requires?.length) {
     spec.get("requires").problem("is only for plugins, which start after every other provider");
   }
+  if (values.kind && values.kind !== "plugin" && values.spec?.surfaces)
+    spec.get("surfaces").problem("is only for plugins");
   return {
     root,
     values,

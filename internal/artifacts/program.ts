@@ -18,8 +18,8 @@ export function readProgram(manifest: Field, raw: RawManifest): Program | undefi
     const declaration = Field.root(tree, manifest.report).get("gestalt", "provider");
     if (declaration.node) return readSourceTarget(declaration, raw.kind);
   }
-  // A plugin made of surfaces has no program, and its surfaces are already reported.
-  if (manifest.get("spec", "surfaces").invalid) return undefined;
+  // A plugin made of surfaces needs no program.
+  if (manifest.get("spec", "surfaces").node) return undefined;
   if (raw.kind === "ui" || manifest.get("artifacts").invalid) return undefined;
   return entrypoint.problem(
     'is required, unless a package.json beside the manifest has "gestalt.provider"',

@@ -21,19 +21,20 @@ export async function locateManifest(
     return localManifest(entry.source.path, source.get("path").node ? source.get("path") : source);
   }
   const name = entry.source.firstParty;
-  const folder =
-    entry.kind === "plugin"
-      ? join(PACKAGE_ROOT, "examples")
-      : join(PACKAGE_ROOT, "providers", entry.kind);
-  const manifest = manifestIn(join(folder, name));
+  const folders = [`providers/${entry.kind}`, ...(entry.kind === "plugin" ? ["examples"] : [])]
+    .map((folder) => join(PACKAGE_ROOT, folder))
+    .filter(existsSync);
+  const manifestOf = (one: string) =>
+    folders.map((folder) => manifestIn(join(folder, one))).find(Boolean);
+  const manifest = manifestOf(name);
   if (manifest) return manifest;
 
-  const known = existsSync(folder) ? readdirSync(folder) : [];
+  const known = folders.flatMap((folder) => readdirSync(folder));
   const advice = existsSync(source.resolvePath(name))
     ? `for the folder, write "./${name}"`
     : suggest(name, [
         ...(entry.kind === "secrets" ? BUILT_IN_SECRETS : []),
-        ...known.filter((other) => manifestIn(join(folder, other))),
+        ...known.filter(manifestOf),
       ]);
   const kind = entry.kind === "plugin" ? "plugin" : `${entry.kind} provider`;
   return source.problem(`names "${name}", which is not a first-party ${kind}; ${advice}`);

@@ -1,10 +1,16 @@
 import type { JsonValue } from "../../sdk/json.js";
 import type { AllowedOperations, Config, ProviderEntry } from "../config/types.js";
+import type { PluginSpec } from "./spec/types.js";
 
 /** All that the daemon needs to start: a valid config, and a way to run each of its providers. */
 export interface Deployment {
   readonly config: Config;
+  /** Every entry that has a program. */
   readonly providers: readonly PreparedProvider[];
+  /** Every plugin, whether or not it has one. */
+  readonly plugins: readonly PreparedPlugin[];
+  /** What is wrong, and yet stops nothing. */
+  readonly warnings: readonly string[];
   /** The merged config in the shape of a file, with its defaults and without its secrets. */
   readonly redacted: JsonValue;
   /** Releases that were left out because they are not prepared, which happens only offline. */
@@ -37,7 +43,7 @@ export interface Progress {
   readonly bytes: (received: number, total: number | undefined) => void;
 }
 
-export interface PreparedProvider {
+interface Prepared {
   readonly entry: ProviderEntry;
   /** The manifest's folder. */
   readonly directory: string;
@@ -46,11 +52,18 @@ export interface PreparedProvider {
   readonly displayName: string | undefined;
   readonly description: string | undefined;
   readonly iconSvg: string | undefined;
+}
+
+export interface PreparedProvider extends Prepared {
   /** Plugins that must be ready before this one is configured. */
   readonly requires: readonly string[];
+  readonly program: Program;
+}
+
+export interface PreparedPlugin extends Prepared {
   /** The manifest's. The entry's applies to what this leaves. */
   readonly allowedOperations: AllowedOperations | undefined;
-  readonly program: Program;
+  readonly spec: PluginSpec;
 }
 
 /** Paths are absolute. */

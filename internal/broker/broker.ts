@@ -1,6 +1,8 @@
 import { GestaltError, httpStatusOf, toGestaltError } from "../../sdk/errors.js";
 import type { JsonObject } from "../../sdk/json.js";
 import type { Catalogs } from "../access/index.js";
+import { createMask } from "../config/redact.js";
+import { type CredentialSource, NO_CREDENTIAL } from "../connections/credential.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
 import type { CatalogOperation, OperationResult, Plugin } from "../plugins/index.js";
 import {
@@ -11,6 +13,7 @@ import {
   type Telemetry,
   type Tracer,
 } from "../telemetry/index.js";
+import { choiceFor } from "./connection-choice.js";
 import type { Encoding, SchemaChecker } from "./schema-checker.js";
 
 export interface Invocation {
@@ -24,6 +27,8 @@ export interface Invocation {
   /** Which of the caller's credentials to use. */
   readonly connection?: string | undefined;
   readonly instance?: string | undefined;
+  /** Calls it with no credential, as a webhook may. */
+  readonly withoutCredential?: boolean | undefined;
   readonly idempotencyKey?: string | undefined;
   readonly signal?: AbortSignal | undefined;
   /** Applies when it is sooner than the daemon's own limit. */
@@ -34,17 +39,25 @@ export interface Invocation {
 const MAX_NAME = 256;
 const SPAN = { name: "broker.invoke", kind: "internal" } as const;
 
-/** The one path of every operation call: resolve, authorize, validate, call, audit, measure. */
+/** The one path of every operation call: resolve, authorize, validate, connect, call, audit, measure. */
 export class Broker {
   readonly #catalogs: Catalogs;
   readonly #schemas: SchemaChecker;
+  readonly #credentials: CredentialSource;
   readonly #timeoutMs: number;
   readonly #audit: Audit;
   readonly #mask: Telemetry["mask"];
   readonly #metrics: Family;
   readonly #tracer: Tracer | undefined;
 
-  constructor(catalogs: Catalogs, schemas: SchemaChecker, telemetry: Telemetry, timeoutMs: number) {
+  constructor(
+    catalogs: Catalogs,
+    schemas: SchemaChecker,
+    credentials: CredentialSource,
+    telemetry: Telemetry,
+    timeoutMs: number,
+  ) {
+    this.#credentials = credentials;
     this.#catalogs = catalogs;
     this.#schemas = schemas;
     this.#timeoutMs = timeoutMs;
@@ -80,45 +93,49 @@ export class Broker {
     const { input, idempotencyKey, signal } = invocation;
     let plugin: Plugin | undefined;
     let operation: CatalogOperation | undefined;
+    let credential = NO_CREDENTIAL;
     let allowed = false;
     let status = 500;
     let failure: string | undefined;
     try {
       checkPermitted(caller, invocation);
       const found = this.#catalogs.viewOfPlugin(caller, invocation.plugin);
-      const view = found instanceof Promise ? await found : found;
+      let view = found instanceof Promise ? await found : found;
       plugin = view.plugin;
+      if (!view.catalog?.has(invocation.operation)) view = await view.discovered(invocation);
       operation = view.operation(invocation.operation);
       const admission = view.admit(operation);
       invocation.admit?.(operation);
       allowed = true;
-      if (invocation.connection || invocation.instance) {
-        throw new GestaltError(
-          "invalid_argument",
-          `plugin "${plugin.name}" has no connections or instances to choose from`,
-        );
-      }
       this.#schemas.check(operation.inputSchema, input, invocation.encoding ?? "json");
+      const choice = choiceFor(operation, input, invocation);
+      if (!invocation.withoutCredential) {
+        const held = this.#credentials.resolve(caller, plugin.name, choice);
+        credential = held instanceof Promise ? await held : held;
+      }
       const deadline = Math.min(Date.now() + this.#timeoutMs, invocation.deadline ?? Infinity);
       const result = await plugin.execute({
         caller,
         admission,
         operation,
         input,
+        credential,
         idempotencyKey,
         signal,
         deadline,
       });
       status = result.status;
-      if (status < 400) return result;
-      failure = `status ${status}`;
-      // A failure often quotes what it failed with, and goes on to callers, models and transcripts.
-      return { ...result, body: maskBody(result.body, this.#mask) };
+      if (status >= 400) failure = `status ${status}`;
+      // A failure often quotes what it failed with, and all that an agent is told is stored.
+      if (!failure && (caller.source !== "agent" || credential.secrets.length === 0)) return result;
+      const own = createMask(credential.secrets);
+      const mask = failure ? (text: string) => own(this.#mask(text)) : own;
+      return { ...result, body: maskBody(result.body, mask) };
     } catch (thrown) {
       // The code alone, since a message may quote the input.
       failure = toGestaltError(thrown).code;
       status = httpStatusOf(toGestaltError(thrown).code);
-      throw thrown;
+      throw withoutSecrets(thrown, credential.secrets);
     } finally {
       this.#audit(caller, {
         provider: invocation.plugin.slice(0, MAX_NAME),
@@ -131,7 +148,7 @@ export class Broker {
         plugin?.name ?? "unknown",
         operation?.id ?? "unknown",
         operation?.transport ?? "unknown",
-        "none",
+        credential.mode,
         caller.source,
         String(status),
         `${Math.floor(status / 100)}xx`,
@@ -140,6 +157,12 @@ export class Broker {
       span?.end(failure, series.attributes);
     }
   }
+}
+
+function withoutSecrets(thrown: unknown, secrets: readonly string[]): unknown {
+  if (!(thrown instanceof GestaltError)) return thrown;
+  const message = createMask(secrets)(thrown.message);
+  return message === thrown.message ? thrown : new GestaltError(thrown.code, message);
 }
 
 /** For a way in that must not change anything, such as a GET. */

@@ -1,6 +1,7 @@
 import { hostServiceVariable, type ProviderKindName } from "../../sdk/provider/protocol.js";
 import { readAllowedOperations } from "./authorization.js";
 import { isSecretsProcess } from "./built-in.js";
+import { readEgress } from "./egress.js";
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
 import type { RawConfig, RawEntry } from "./schema/index.js";
@@ -57,6 +58,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
         iconFile: icon.text && icon.rewrite(icon.resolvePath(icon.text)),
         indexeddb,
         namedIndexedDB: kind === "authorization" ? readNamedBindings(root, field, indexeddb) : [],
+        egress: readEgress(root, field),
         cache: value.cache ?? [],
         invokes: readInvokes(root, field.get("invokes"), value.invokes ?? []),
         allowedOperations: readAllowedOperations(

@@ -1,6 +1,7 @@
 import type { JsonObject } from "../../sdk/json.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
 import type { AuditLogConfig, ManagementConfig } from "./administration.js";
+import type { EgressPolicy } from "./egress.js";
 import type { AuditConfig, TelemetryConfig } from "./telemetry-types.js";
 
 export type * from "./telemetry-types.js";
@@ -13,7 +14,7 @@ export interface Config {
   readonly server: ServerConfig;
   readonly telemetry: TelemetryConfig;
   readonly audit: AuditConfig;
-  /** Every provider that runs as a process, plugins included. */
+  /** Every plugin, and every other provider that runs as a process. */
   readonly providers: readonly ProviderEntry[];
   /** Values that came from secret refs or secret fields, to be masked wherever they might print. */
   readonly secrets: readonly string[];
@@ -112,6 +113,7 @@ export interface ProviderEntry {
   /** What a plugin may call. A target without an operation is the whole plugin. */
   readonly invokes: readonly { readonly plugin: string; readonly operation?: string }[];
   readonly allowedOperations: AllowedOperations | undefined;
+  readonly egress: EgressPolicy;
 }
 
 export type Source =

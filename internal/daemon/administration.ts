@@ -5,6 +5,7 @@ import type { Access } from "../access/index.js";
 import type { Deployment } from "../artifacts/index.js";
 import type { ServerConfig } from "../config/types.js";
 import { VERSION } from "../config/version.js";
+import type { Connections } from "../connections/index.js";
 import { type Grants, UserAdministration } from "../identity/administration.js";
 import type { Identity } from "../identity/index.js";
 import type { UserRecord } from "../store/index.js";
@@ -23,12 +24,22 @@ export function settingsOf({ config, redacted }: Deployment): Settings {
 export function userAdministration(
   { users, tokens, activity }: Identity,
   access: Access,
+  connections: Connections,
   config: ServerConfig,
 ): UserAdministration {
-  return new UserAdministration({ users, tokens, activity, grants: grantsOf(access, config) });
+  return new UserAdministration({
+    users,
+    tokens,
+    activity,
+    grants: grantsOf(access, connections, config),
+  });
 }
 
-function grantsOf(access: Access, { authorization }: ServerConfig): Grants {
+function grantsOf(
+  access: Access,
+  connections: Connections,
+  { authorization }: ServerConfig,
+): Grants {
   const isAdministrator = ({ id, groups }: UserRecord) =>
     access.isAdministrator({ subject: { id }, groups });
   const unlessDown = (error: unknown) => {
@@ -36,7 +47,10 @@ function grantsOf(access: Access, { authorization }: ServerConfig): Grants {
     throw error;
   };
   return {
-    forget: access.forget,
+    async forget(caller, id) {
+      await connections.forget(id);
+      await access.forget(caller, id);
+    },
     async areAdministrators(users) {
       const answers: (boolean | undefined)[] = [];
       // After one question that got no answer, the rest would each wait as long.

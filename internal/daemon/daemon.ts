@@ -7,6 +7,7 @@ import { agentManagerService, createAgents, sessionsPlugin } from "../agents/ind
 import type { Deployment } from "../artifacts/index.js";
 import { Broker, pluginInvokerService, SchemaChecker } from "../broker/index.js";
 import type { ProviderEntry } from "../config/types.js";
+import { createConnections } from "../connections/index.js";
 import { type Binding, type FirstStart, Host } from "../host/index.js";
 import type { Listeners } from "../http/management-listener.js";
 import type { HttpDependencies } from "../http/server.js";
@@ -17,9 +18,11 @@ import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
 import { AuditLog, type Store } from "../store/index.js";
 import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
+import { createWebhooks } from "../webhooks/index.js";
 import { settingsOf, userAdministration } from "./administration.js";
-import { publishedPlugin, warnOfCatalogs } from "./plugins.js";
+import { openPlugin, warnOfCatalogs } from "./plugins.js";
 import { recordsOf } from "./records.js";
+import { Upstreams } from "./upstreams.js";
 
 /** How long a plugin that is slow to start may keep the daemon from serving the others. */
 const PLUGIN_GRACE_MS = 10_000;
@@ -34,6 +37,7 @@ export class Daemon {
   readonly #stopping = new AbortController();
   readonly #tokens: InvocationTokens;
   readonly #services: HttpDependencies;
+  readonly #closeUpstreams: () => Promise<void>;
   #phase: "starting" | "serving" | "stopping" = "starting";
   #announceStart = () => {};
   #listening: Promise<Listeners> | undefined;
@@ -60,9 +64,15 @@ export class Daemon {
       plugins,
       audit: telemetry.audit,
     });
+    const specs = new Map(deployment.plugins.map(({ entry, spec }) => [entry.name, spec]));
+    const upstreams = new Upstreams(deployment.plugins, telemetry.audit);
+    const upstreamOf = upstreams.of;
+    const shared = { config, specs, plugins, identity, store, keys, telemetry };
+    const connections = createConnections({ ...shared, upstreamOf });
     const broker = new Broker(
       access.catalogs,
       schemas,
+      connections,
       telemetry,
       config.limits.operationTimeoutMs,
     );
@@ -78,8 +88,16 @@ export class Daemon {
       telemetry,
     });
     this.#tokens = new InvocationTokens(keys, identity.authenticator);
-    for (const hosted of host.ofKind("plugin"))
-      plugins.add(publishedPlugin(hosted, this.#tokens, telemetry.log));
+    const parts = { host, upstreamOf, tokens: this.#tokens, credentials: connections };
+    const opened = deployment.plugins.map((one) =>
+      openPlugin(one, { ...parts, log: telemetry.log }),
+    );
+    for (const { plugin } of opened) plugins.add(plugin);
+    this.#closeUpstreams = async () => {
+      await Promise.all(opened.map((one) => one.close()));
+      await upstreams.close();
+    };
+    for (const warning of deployment.warnings) telemetry.log.warn(warning);
     if (host.ofKind("agent").length > 0) plugins.add(sessionsPlugin(agents));
     const started = new Promise<void>((resolve) => {
       this.#announceStart = resolve;
@@ -97,8 +115,10 @@ export class Daemon {
       access,
       plugins,
       broker,
+      connections,
+      webhooks: createWebhooks({ ...shared, broker }),
       agents,
-      users: userAdministration(identity, access, config),
+      users: userAdministration(identity, access, connections, config),
       inspection: {
         settings: settingsOf(deployment),
         auditLog: new AuditLog(store.audit, config.auditLog, telemetry),
@@ -124,6 +144,8 @@ export class Daemon {
     this.#host.beginBackgroundWork();
     this.#services.identity.keepPruning(this.#stopping.signal);
     this.#services.inspection.auditLog.keepPruning();
+    this.#services.connections.start();
+    this.#services.webhooks.start();
     if (this.#phase === "starting") this.#phase = "serving";
     this.#announceStart();
     return port;
@@ -154,8 +176,13 @@ export class Daemon {
     this.#phase = "stopping";
     this.#stopping.abort();
     const http = await this.#listening?.catch(() => undefined);
-    await http?.close(drainMs);
-    await this.#host.stop(() => this.#services.inspection.auditLog.close());
+    const { webhooks, connections, inspection } = this.#services;
+    await Promise.all([http?.close(drainMs), webhooks.stop(drainMs)]);
+    await this.#host.stop(async () => {
+      await connections.stop();
+      await this.#closeUpstreams();
+      await inspection.auditLog.close();
+    });
   }
 
   /** The providers start first, so that they load while the HTTP server does. */

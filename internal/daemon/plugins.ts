@@ -1,25 +1,51 @@
+import type { PreparedPlugin } from "../artifacts/index.js";
 import type { ServerConfig } from "../config/types.js";
-import type { HostedProvider } from "../host/index.js";
+import type { CredentialSource } from "../connections/credential.js";
+import type { Host, Upstream } from "../host/index.js";
 import type { InvocationTokens } from "../identity/invocation-tokens.js";
-import { ExecutablePlugin, type Plugin, withAllowedOperations } from "../plugins/index.js";
+import {
+  CompositePlugin,
+  ExecutableSurface,
+  type Plugin,
+  surfacesOf,
+  withAllowedOperations,
+} from "../plugins/index.js";
 import type { Log } from "../telemetry/index.js";
 
+export interface PluginDependencies {
+  readonly host: Host;
+  readonly tokens: InvocationTokens;
+  readonly credentials: CredentialSource;
+  readonly upstreamOf: (plugin: string) => Upstream;
+  readonly log: Log;
+}
+
 /** A plugin as its manifest publishes it, and then as its entry does. */
-export function publishedPlugin(
-  hosted: HostedProvider,
-  tokens: InvocationTokens,
-  log: Log,
-): Plugin {
-  const { entry, allowedOperations } = hosted.provider;
+export function openPlugin(
+  prepared: PreparedPlugin,
+  { host, tokens, credentials, upstreamOf, log }: PluginDependencies,
+): { plugin: Plugin; close(): Promise<void> } {
+  const { entry, spec, allowedOperations } = prepared;
+  const { name } = entry;
   const warn = (field: string) => (id: string) =>
     log.warn(
-      { provider: entry.name, kind: entry.kind },
-      `${field} names "${id}", which plugin "${entry.name}" does not have`,
+      { provider: name, kind: entry.kind },
+      `${field} names "${id}", which plugin "${name}" does not have`,
     );
-  const own = new ExecutablePlugin(hosted, tokens);
+  const hosted = host.ofKind("plugin").find(({ provider }) => provider.entry.name === name);
+  const own = new CompositePlugin({
+    ...{ name, credentials },
+    mcp: spec.mcp,
+    info: prepared,
+    program: hosted && new ExecutableSurface(hosted, tokens),
+    surfaces: surfacesOf({ name, spec, log, upstream: upstreamOf(name) }, host.spawn),
+  });
   const offered = withAllowedOperations(own, allowedOperations, warn("spec.allowedOperations"));
-  const field = `plugins.${entry.name}.allowedOperations`;
-  return withAllowedOperations(offered, entry.allowedOperations, warn(field));
+  const field = `plugins.${name}.allowedOperations`;
+  return {
+    plugin: withAllowedOperations(offered, entry.allowedOperations, warn(field)),
+    close: () => own.close(),
+  };
 }
 
 /** Reading a catalog also logs the allowed operations that it lacks, so this does that at start-up. */

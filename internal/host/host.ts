@@ -9,6 +9,8 @@ import type { Deployment, PreparedProvider } from "../artifacts/types.js";
 import type { ProviderEntry } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { type Binding, dependenciesOf, storageBindings } from "./bindings.js";
+import { type Spawn, spawner } from "./child.js";
+import { scrubbed } from "./environment.js";
 import type { Greeting } from "./handshake.js";
 import { localLauncher } from "./local-launcher.js";
 import { ProviderChannel } from "./provider-channel.js";
@@ -41,6 +43,7 @@ export interface FirstStart {
 
 /** Every provider process of a deployment, and the sockets that they call the daemon on. */
 export class Host {
+  readonly spawn: Spawn;
   readonly #all: { readonly supervisor: Supervisor; readonly hosted: HostedProvider }[];
   readonly #directory: string;
   readonly #reaper: Reaper;
@@ -57,6 +60,7 @@ export class Host {
     this.#directory = mkdtempSync(join(temp, "gestaltd-"));
     this.#reaper = new Reaper(this.#directory);
     const launcher = localLauncher(environment, this.#reaper);
+    this.spawn = spawner(this.#directory, scrubbed(environment), this.#reaper);
     const daemonReady = new Promise<void>((resolve) => {
       this.#announceReady = resolve;
     });

@@ -57,7 +57,8 @@ export function createApp(
   app.addContentTypeParser(
     "*",
     { parseAs: "buffer" },
-    async ({ headers }: FastifyRequest, bytes: Buffer) => parseBody(bytes, headers["content-type"]),
+    async ({ headers, routeOptions }: FastifyRequest, bytes: Buffer) =>
+      routeOptions.config.route?.rawBody ? bytes : parseBody(bytes, headers["content-type"]),
   );
   app.setErrorHandler<Error, { Params: { plugin?: string } }>((thrown, request, reply) =>
     fail(thrown, request, reply, request.params.plugin),

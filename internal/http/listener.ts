@@ -77,7 +77,7 @@ function addBrowserPolicy(
   const probes = routes.filter(({ probe }) => probe).map(fullPath);
   app.addHook("onRequest", (request, reply, done) => {
     addHeaders(request, reply.header("x-request-id", request.id));
-    if (!probes.includes(request.url)) guard(request);
+    if (!probes.includes(request.url)) guard(request, request.routeOptions.config.route?.landing);
     if (!answersPreflight(request, reply)) done();
   });
 }
@@ -92,6 +92,7 @@ function addRoutes(app: FastifyInstance, routes: readonly Route[], parts: Listen
     app.route({
       method: route.method,
       url: fullPath(route).replace(/\{(\w+)\}/g, ":$1"),
+      config: { route },
       // This comes before the body is read. With a credential that is in use, it waits for nothing.
       onRequest(request: Request, _reply, done) {
         const admitted =

@@ -10,7 +10,7 @@ export interface Listeners extends Listener {
   readonly managementPort: number | undefined;
 }
 
-const isManagement = ({ prefix = API_PREFIX }: Route) => prefix !== API_PREFIX;
+const isManagement = (route: Route) => !route.public && (route.prefix ?? API_PREFIX) !== API_PREFIX;
 
 /** Serves every route: those outside `/api/v1` on the management listener, if there is one. */
 export async function openListeners(

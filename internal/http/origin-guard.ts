@@ -41,7 +41,7 @@ export function hostCheck(
 export function originGuard(
   server: ServerConfig,
   section: ListenerSection = "public",
-): (request: Received) => void {
+): (request: Received, isLanding?: boolean) => void {
   const { authentication, baseUrl, allowedOrigins } = server;
   const base = baseUrl === undefined ? undefined : new URL(baseUrl);
   const origins = new Set([...allowedOrigins, ...(base ? [base.origin] : [])]);
@@ -51,14 +51,14 @@ export function originGuard(
   const isOwn = (origin: string, host: string) =>
     host !== base?.host && (origin === `http://${host}` || origin === `https://${host}`);
 
-  return ({ method, headers }) => {
+  return ({ method, headers }, isLanding) => {
     const { host = "", origin, "sec-fetch-site": site } = headers;
     checkHost?.(host);
     if (origin === undefined) {
       if (site !== "cross-site" && site !== "same-site") return;
       // A login comes back, and goes on to `next`, as a link from another site does.
       const followsLink = method === "GET" && headers["sec-fetch-dest"] === "document";
-      if (!authentication || !followsLink)
+      if (!(authentication || isLanding) || !followsLink)
         throw refused("a request that another web site made is not allowed");
     } else if (!origins.has(origin) && !isOwn(origin, host.toLowerCase())) {
       const why = section === "public" ? "is not in server.allowedOrigins" : "is another site's";

@@ -7,6 +7,13 @@ import type { Caller } from "../identity/caller.js";
 export const API_PREFIX = "/api/v1";
 export const ADMIN_PREFIX = "/admin/api/v1";
 
+declare module "fastify" {
+  interface FastifyContextConfig {
+    /** Absent for a request that matched no route. */
+    readonly route?: RouteSpec;
+  }
+}
+
 type ObjectSchema = JSONSchema & object;
 type ParamsOf<Path> = Path extends `${string}{${infer Name}}${infer Rest}`
   ? Name | ParamsOf<Rest>
@@ -50,6 +57,12 @@ export interface RouteSpec<
   readonly ofPlugin?: boolean;
   /** For load balancers: it is answered under any Host, and while the daemon starts. */
   readonly probe?: boolean;
+  /** It stays on the public listener, though it is outside `/api/v1`. */
+  readonly public?: boolean;
+  /** `request.body` is the bytes as they came, of any media type, or undefined. */
+  readonly rawBody?: boolean;
+  /** Another site may send a browser here, even on a daemon that has no login. */
+  readonly landing?: boolean;
   readonly id: string;
   readonly summary: string;
   readonly query?: Query;

@@ -1,11 +1,10 @@
-import type { SchemaChecker } from "../broker/index.js";
 import { EventStreams } from "./event-stream.js";
 import { Gate } from "./gate.js";
 import { type Listeners, openListeners } from "./management-listener.js";
-import { routeTable, type Services } from "./routes/table.js";
+import type { Services } from "./routes/services.js";
+import { routeTable } from "./routes/table.js";
 
 export interface HttpDependencies extends Services {
-  readonly schemas: SchemaChecker;
   /** API requests that come early wait for this. */
   readonly started: Promise<void>;
 }

@@ -1,10 +1,9 @@
 import type { AllowedOperations } from "../config/types.js";
 import type { Catalog, CatalogOperation, Plugin } from "./plugin.js";
-import { operationOf } from "./registry.js";
 
 /**
  * Publishes only the allowed operations of a plugin, as they are renamed and described there.
- * `onMissing` is told, once for each new catalog, of an id that the plugin does not have.
+ * `onMissing` is told, once, of an id that the plugin does not have.
  */
 export function withAllowedOperations(
   plugin: Plugin,
@@ -12,39 +11,52 @@ export function withAllowedOperations(
   onMissing: (id: string) => void,
 ): Plugin {
   if (!allowed) return plugin;
-  const ownIds = new Map([...allowed].map(([id, { alias = id }]) => [alias, id]));
-  let known: { whole: Catalog; published: Catalog } | undefined;
+  const originals = new WeakMap<CatalogOperation, CatalogOperation>();
+  const catalogs = new WeakMap<Catalog, Catalog>();
+  const missing = new Set<string>();
+
+  const publish = (whole: Catalog, isComplete: boolean): Catalog => {
+    const known = catalogs.get(whole);
+    if (known) return known;
+    const published = new Map<string, CatalogOperation>();
+    for (const [own, { alias: id = own, description, allowedRoles }] of allowed) {
+      const original = whole.get(own);
+      if (original) {
+        const operation = {
+          ...original,
+          id,
+          description: description ?? original.description,
+          allowedRoles: allowedRoles ?? original.allowedRoles,
+        };
+        published.set(id, operation);
+        originals.set(operation, original);
+      } else if (isComplete && !missing.has(own)) {
+        missing.add(own);
+        onMissing(own);
+      }
+    }
+    catalogs.set(whole, published);
+    return published;
+  };
+
   return {
     name: plugin.name,
+    mcp: plugin.mcp,
+    hooks: plugin.hooks,
     info: () => plugin.info(),
     trouble: () => plugin.trouble(),
     catalog() {
       const whole = plugin.catalog();
-      if (whole && whole !== known?.whole)
-        known = { whole, published: publish(whole, allowed, onMissing) };
-      return known?.published;
+      return whole && publish(whole, !plugin.discovers?.());
     },
+    discovers: () => plugin.discovers?.() === true,
+    discover: (...request) =>
+      plugin
+        .discover?.(...request)
+        ?.then(({ catalog, failure }) => ({ catalog: publish(catalog, !failure), failure })),
     execute(execution) {
-      const { id } = execution.operation;
-      return plugin.execute({ ...execution, operation: operationOf(plugin, ownIds.get(id) ?? id) });
+      const { operation } = execution;
+      return plugin.execute({ ...execution, operation: originals.get(operation) ?? operation });
     },
   };
-}
-
-function publish(whole: Catalog, allowed: AllowedOperations, onMissing: (id: string) => void) {
-  const published = new Map<string, CatalogOperation>();
-  for (const [own, { alias: id = own, description, allowedRoles }] of allowed) {
-    const operation = whole.get(own);
-    if (!operation) {
-      onMissing(own);
-      continue;
-    }
-    published.set(id, {
-      ...operation,
-      id,
-      description: description ?? operation.description,
-      allowedRoles: allowedRoles ?? operation.allowedRoles,
-    });
-  }
-  return published;
 }

@@ -49,6 +49,7 @@ export function builtInPlugin(
   );
   return {
     name,
+    mcp: true,
     info: () => info,
     catalog: () => catalog,
     trouble: () => undefined,

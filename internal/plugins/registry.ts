@@ -33,7 +33,9 @@ export class PluginRegistry {
   checkNamed(field: string, { plugin: name, operation }: Permit): void {
     checkNamed(field, () => {
       const plugin = this.get(name);
-      return operation === undefined ? catalogOf(plugin) : operationOf(plugin, operation);
+      // Which operations a plugin discovers is known only with its caller's credential.
+      const isOpen = operation === undefined || plugin.discovers?.();
+      return isOpen ? catalogOf(plugin) : operationOf(plugin, operation);
     });
   }
 }
@@ -57,8 +59,13 @@ export function catalogOf(plugin: Plugin): Catalog {
   throw new GestaltError("unavailable", `plugin "${plugin.name}" is down: ${plugin.trouble()}`);
 }
 
-export function operationOf(plugin: Plugin, id: string, choices?: Choices): CatalogOperation {
-  const operation = catalogOf(plugin).get(id);
+export function operationOf(
+  plugin: Plugin,
+  id: string,
+  choices?: Choices,
+  catalog = catalogOf(plugin),
+): CatalogOperation {
+  const operation = catalog.get(id);
   if (operation) return operation;
   throw new GestaltError(
     "not_found",

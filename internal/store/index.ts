@@ -2,12 +2,16 @@ import type { IndexedDB } from "../../sdk/indexeddb/index.js";
 import { checkStoredFormat } from "../../sdk/provider/stored-format.js";
 import { Refs, type SessionRef, type TurnRef } from "./agent-refs.js";
 import { AuditRecords } from "./audit/records.js";
+import { ConnectionRecords } from "./connection-records.js";
 import { IdentityRecords } from "./identity-records.js";
+import { WebhookRecords } from "./webhook-records.js";
 
 export type { Ref, Refs, SessionRef, TurnRef } from "./agent-refs.js";
 export { AuditLog } from "./audit/log.js";
+export type * from "./connection-records.js";
 export type * from "./identity-records.js";
 export { SEALED, type SealedField } from "./sealed-fields.js";
+export type * from "./webhook-records.js";
 
 /** No entry's `db` can have this name, since those begin with a letter or a digit. */
 export const DAEMON_DB = "_gestaltd";
@@ -19,6 +23,8 @@ export class Store {
   readonly turns: Refs<TurnRef>;
   readonly identity: IdentityRecords;
   readonly audit: AuditRecords;
+  readonly connections: ConnectionRecords;
+  readonly webhooks: WebhookRecords;
   /** For writes that span stores. */
   readonly db: IndexedDB;
 
@@ -26,6 +32,8 @@ export class Store {
     this.db = db;
     this.identity = new IdentityRecords(db);
     this.audit = new AuditRecords(db);
+    this.connections = new ConnectionRecords(db);
+    this.webhooks = new WebhookRecords(db);
     this.sessions = new Refs(db, "agent_sessions", {
       by_owner: ["owner"],
       by_state: ["owner", "state"],
@@ -36,8 +44,8 @@ export class Store {
 
   async prepare(): Promise<void> {
     await checkStoredFormat(this.db, FORMAT_VERSION);
-    await Promise.all(
-      [this.sessions, this.turns, this.identity, this.audit].map((records) => records.prepare()),
-    );
+    const { sessions, turns, identity, audit, connections, webhooks } = this;
+    const all = [sessions, turns, identity, audit, connections, webhooks];
+    await Promise.all(all.map((records) => records.prepare()));
   }
 }

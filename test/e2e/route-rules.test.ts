@@ -2,7 +2,8 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { sharedDaemon } from "../support/daemon.js";
 import { apiOf, bearer, send } from "../support/http.js";
 import { OidcServer } from "../support/oidc-server.js";
-import { ROUTE_FIXTURES, type RouteFixture } from "../support/route-fixtures.js";
+import type { RouteFixture } from "../support/route-fixtures/fixture.js";
+import { ROUTE_FIXTURES } from "../support/route-fixtures.js";
 
 const ADMIN = "admin@example.com";
 const UNLIMITED = { requests: 1_000_000 };

@@ -1,4 +1,5 @@
-import { entries, fields, filledText, text } from "./fields.js";
+import { entries, fields, filledText, flag, text } from "./fields.js";
+import { pagination } from "./pagination.js";
 
 const role = {
   type: "string",
@@ -50,5 +51,7 @@ export const allowedOperations = {
     },
     description: filledText("Replaces the operation's own."),
     allowedRoles: roles("The only roles that may call it, in place of the plugin's own list."),
+    paginate: flag("Follows the upstream's pages, and answers with all of their results."),
+    pagination,
   }),
 } as const;

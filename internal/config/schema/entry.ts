@@ -35,6 +35,9 @@ export const processEntry = {
     },
     additionalProperties: { type: "string" },
   },
+  egress: fields("Where it may connect to.", {
+    allowedHosts: names("The only hosts, each exact or as *.suffix."),
+  }),
   displayName: text("The name that people see, in place of the manifest's."),
   description: text("What it is for, in place of the manifest's description."),
   iconFile: filledText("The path of an SVG icon, in place of the manifest's."),

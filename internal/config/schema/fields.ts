@@ -47,3 +47,11 @@ export const isDefault = {
   type: "boolean",
   description: "Chooses this entry where several of its kind exist and none is named.",
 } as const;
+
+export function flag(description: string) {
+  return { type: "boolean", description } as const;
+}
+
+export function textMap(description: string) {
+  return { type: "object", description, additionalProperties: { type: "string" } } as const;
+}

@@ -1,9 +1,24 @@
 import { allowedOperations } from "./authorization.js";
+import { connections } from "./connections.js";
 import { indexeddb, processEntry } from "./entry.js";
-import { fields, filledText, names } from "./fields.js";
+import { fields, filledText, flag, names, textMap } from "./fields.js";
+import { surfaces } from "./surfaces.js";
+import { securitySchemes, webhooks } from "./webhooks.js";
+
+/** The fields of a manifest's `spec` that an entry may also have. The entry's merge over them. */
+export const SPEC_OVERRIDES = {
+  mcp: flag("Whether its operations are offered on /mcp."),
+  surfaces,
+  headers: textMap("Sent with every upstream request."),
+  connections,
+  defaultConnection: filledText("The connection that a call uses unless it names one."),
+  securitySchemes,
+  http: webhooks,
+} as const;
 
 export const plugin = fields("A plugin.", {
   ...processEntry,
+  ...SPEC_OVERRIDES,
   indexeddb,
   cache: names("The entries of providers.cache that the plugin may use."),
   auth: fields("How the plugin's own routes authenticate.", {

@@ -68,6 +68,12 @@ export const server = fields("The daemon itself.", {
       default: 20,
     }),
   }),
+  egress: fields("Where providers may connect to.", {
+    defaultAction: {
+      enum: ["allow", "deny"],
+      description: "For an entry without egress.allowedHosts. The default is allow.",
+    },
+  }),
   admin: fields("Who may use the admin API.", {
     authorizationPolicy: filledText(
       "An entry of authorization.policies. With a login and no policy, nobody is an administrator.",

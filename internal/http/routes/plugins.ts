@@ -1,15 +1,18 @@
-import { listOf, object, paging } from "../../../sdk/client/schemas/fields.js";
+import { listOf, object, paging, text } from "../../../sdk/client/schemas/fields.js";
 import * as shapes from "../../../sdk/client/schemas/plugins.js";
-import type { Catalogs, PluginView } from "../../access/index.js";
+import type { PluginView } from "../../access/index.js";
+import { shownOf } from "../../plugins/index.js";
 import { pageOf } from "../../store/paging.js";
 import { paged } from "../paging.js";
 import { API_PREFIX, json, type Route, route } from "../route.js";
+import type { Services } from "./services.js";
 
 export const invocationPath = (plugin: string, operation: string) =>
   `/${plugin}/${encodeURIComponent(operation)}`;
 
-export function pluginRoutes(catalogs: Catalogs): Route[] {
+export function pluginRoutes({ access: { catalogs } }: Services): Route[] {
   const query = object(paging);
+  const choice = object({ ...paging, _connection: text, _instance: text });
   const access = "subject-or-narrowed";
   return [
     route(
@@ -23,7 +26,7 @@ export function pluginRoutes(catalogs: Catalogs): Route[] {
         replies: json(listOf(shapes.plugin)),
       },
       async (input) => {
-        const usable = (await catalogs.viewOf(input.caller)).list();
+        const usable = (await catalogs.declaredViewOf(input.caller)).list();
         return paged(input, pageOf(usable.map(pluginRow), input.query));
       },
     ),
@@ -35,12 +38,14 @@ export function pluginRoutes(catalogs: Catalogs): Route[] {
         access,
         ofPlugin: true,
         summary: "List a plugin's operations",
-        query,
+        query: choice,
         replies: json(listOf(shapes.operation)),
       },
       async (input) => {
         const view = await catalogs.viewOfPlugin(input.caller, input.params.plugin);
-        return paged(input, pageOf(operationRows(view), input.query));
+        const { _connection: connection, _instance: instance } = input.query;
+        const whole = await view.discovered({ connection, instance });
+        return paged(input, pageOf(operationRows(whole), input.query));
       },
     ),
   ];
@@ -59,8 +64,8 @@ function pluginRow({ plugin }: PluginView): shapes.Plugin {
 }
 
 function operationRows(view: PluginView): shapes.Operation[] {
-  return view.operations().map(({ visible: _visible, ...operation }) => ({
-    ...operation,
+  return view.operations().map((operation) => ({
+    ...shownOf(operation),
     path: API_PREFIX + invocationPath(view.plugin.name, operation.id),
   }));
 }

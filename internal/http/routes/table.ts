@@ -1,41 +1,23 @@
 import { jsonObject } from "../../../sdk/client/schemas/fields.js";
-import type { Access } from "../../access/index.js";
-import type { Agents } from "../../agents/index.js";
-import type { Broker } from "../../broker/index.js";
-import type { ServerConfig } from "../../config/types.js";
-import type { UserAdministration } from "../../identity/administration.js";
-import type { Identity } from "../../identity/index.js";
-import type { PluginRegistry } from "../../plugins/index.js";
-import type { Telemetry } from "../../telemetry/index.js";
 import type { EventStreams } from "../event-stream.js";
 import { openApiDocument } from "../openapi.js";
 import { json, type Route, route } from "../route.js";
 import { agentRoutes } from "./agents.js";
 import { authRoutes } from "./auth.js";
 import { authorizationRoutes } from "./authorization.js";
-import { type Inspection, inspectionRoutes } from "./inspection.js";
+import { connectionRoutes } from "./connections.js";
+import { inspectionRoutes } from "./inspection.js";
 import { invokeRoutes } from "./invoke.js";
 import { managementRoutes } from "./management.js";
+import { mcpRoutes } from "./mcp.js";
+import { oauthRoutes } from "./oauth.js";
 import { pluginRoutes } from "./plugins.js";
 import { relationshipRoutes } from "./relationships.js";
+import type { Services } from "./services.js";
 import { sessionMemberRoutes } from "./session-members.js";
 import { tokenRoutes } from "./tokens.js";
 import { userRoutes } from "./users.js";
-
-/** What the routes call. */
-export interface Services {
-  readonly config: ServerConfig;
-  readonly telemetry: Telemetry;
-  readonly identity: Identity;
-  readonly access: Access;
-  readonly plugins: PluginRegistry;
-  readonly broker: Broker;
-  readonly agents: Agents;
-  readonly users: UserAdministration;
-  readonly inspection: Inspection;
-  /** Why the daemon cannot serve, while it cannot. */
-  troubles(): string[];
-}
+import { webhookRoutes } from "./webhooks.js";
 
 /** Every route of the daemon. */
 export function routeTable(services: Services, streams: EventStreams): Route[] {
@@ -43,7 +25,11 @@ export function routeTable(services: Services, streams: EventStreams): Route[] {
   const routes: Route[] = [
     ...authRoutes(config, identity, { agent: agents.providers.count > 0 }),
     ...tokenRoutes(identity.tokens, access.catalogs),
-    ...pluginRoutes(access.catalogs),
+    ...oauthRoutes(services),
+    ...pluginRoutes(services),
+    ...connectionRoutes(services),
+    ...webhookRoutes(services),
+    ...mcpRoutes(services),
     ...invokeRoutes(broker),
     ...agentRoutes(agents, streams),
     ...sessionMemberRoutes(agents),

@@ -6,12 +6,15 @@ import {
 import { type Client, createClient } from "../../../sdk/rpc/index.js";
 import { type HostedProvider, ProviderDownError } from "../../host/index.js";
 import type { InvocationTokens } from "../../identity/invocation-tokens.js";
-import type { Catalog, Execution, OperationResult, Plugin, PluginInfo } from "../plugin.js";
+import type { Catalog, Execution, OperationResult, PluginInfo } from "../plugin.js";
+import type { Surface } from "../surface.js";
 import { catalogFromWire } from "./catalog.js";
+import type { PluginHooks } from "./hooks.js";
 
-/** A plugin whose operations are code in a provider process. */
-export class ExecutablePlugin implements Plugin {
+/** The operations that are code in a provider process. */
+export class ExecutableSurface implements Surface {
   readonly name: string;
+  readonly hooks: PluginHooks | undefined;
   readonly #hosted: HostedProvider;
   readonly #client: Client<typeof IntegrationProvider>;
   readonly #tokens: InvocationTokens;
@@ -25,12 +28,11 @@ export class ExecutablePlugin implements Plugin {
   }
 
   info(): PluginInfo {
-    const { displayName, description, iconSvg } = this.#hosted.provider;
     const metadata = this.#hosted.greeting()?.metadata;
     return {
-      displayName: displayName || metadata?.displayName || undefined,
-      description: description || metadata?.description || undefined,
-      iconSvg: iconSvg || metadata?.staticCatalog?.iconSvg || undefined,
+      displayName: metadata?.displayName || undefined,
+      description: metadata?.description || undefined,
+      iconSvg: metadata?.staticCatalog?.iconSvg || undefined,
     };
   }
 

@@ -1,0 +1,3 @@
+import type { RouteFixture } from "./fixture.js";
+
+export const MCP: Readonly<Record<string, RouteFixture>> = {};
