@@ -98,8 +98,8 @@ test("a manifest's allowedOperations pass the same checks", async () => {
   const withSpec = (rules: string) => ({
     files: { "plugin/manifest.yaml": manifest("plugin", `spec: {allowedOperations: {${rules}}}`) },
   });
-  const { providers } = await load(plugin(""), withSpec("a: {allowedRoles: [r]}"));
-  expect([...providers.at(-1).allowedOperations]).toEqual([["a", { allowedRoles: ["r"] }]]);
+  const { plugins } = await load(plugin(""), withSpec("a: {allowedRoles: [r]}"));
+  expect([...plugins[0].allowedOperations]).toEqual([["a", { allowedRoles: ["r"] }]]);
   expect(await problemsOf(plugin(""), withSpec("a: {alias: c}, b: {alias: c}"))).toEqual([
     expect.stringContaining("would both be published"),
   ]);

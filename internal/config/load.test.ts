@@ -179,7 +179,7 @@ test.each([
   "providers: {s3: {a: {source: s3}}}",
   "workflows: {schedules: {a: {cron: x}}}",
   plugin("s3: [assets]"),
-  plugin("egress: {allowedHosts: []}"),
+  plugin("ui: {path: /p}"),
 ])("%j is not supported", async (overlay) => {
   expect(await problemsOf(overlay)).toEqual([
     expect.stringContaining("not supported by this version"),
