@@ -116,7 +116,7 @@ export class Daemon {
       plugins,
       broker,
       connections,
-      webhooks: createWebhooks({ ...shared, broker }),
+      webhooks: createWebhooks({ ...shared, broker, prepared: deployment.plugins }),
       agents,
       users: userAdministration(identity, access, connections, config),
       inspection: {

@@ -31,6 +31,8 @@ export interface HostedProvider {
   greeting(): Greeting | undefined;
   /** Why it cannot serve, while it cannot. */
   trouble(): string | undefined;
+  /** Hides, in its output from now on, secrets that it is about to be sent. */
+  conceal(secrets: readonly string[]): void;
 }
 
 /** How the first try at starting a provider went. */
@@ -86,9 +88,10 @@ export class Host {
       });
       const channel = new ProviderChannel(supervisor, telemetry);
       const greeting = () => supervisor.greeting;
+      const conceal = (secrets: readonly string[]) => supervisor.handed.add(secrets);
       return {
         supervisor,
-        hosted: { provider, channel, greeting, trouble: () => supervisor.trouble },
+        hosted: { provider, channel, greeting, conceal, trouble: () => supervisor.trouble },
       };
     });
   }

@@ -1,6 +1,6 @@
 export type { Binding } from "./bindings.js";
 export type { Spawn } from "./child.js";
-export { UpstreamClient } from "./egress/client.js";
+export { UnreachableError, UpstreamClient } from "./egress/client.js";
 export { systemResolver } from "./egress/policy.js";
 export type { Upstream, UpstreamReply, UpstreamRequest } from "./egress/upstream.js";
 export { type FirstStart, Host, type HostedProvider } from "./host.js";

@@ -6,6 +6,7 @@ import { type Channel, createChannel } from "../../sdk/rpc/index.js";
 import type { PreparedProvider } from "../artifacts/types.js";
 import type { Limits } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
+import { HandedSecrets } from "./handed-secrets.js";
 import { beginBackgroundWork, checkHealth, type Greeting, handshake } from "./handshake.js";
 import type { LaunchRequest, Process } from "./launcher.js";
 import { RecentOutput } from "./recent-output.js";
@@ -43,6 +44,7 @@ export class Supervisor {
   greeting: Greeting | undefined;
   /** Why the provider cannot serve, while it cannot. */
   trouble: string | undefined = STARTING;
+  readonly handed = new HandedSecrets();
   readonly #options: SupervisorOptions;
   readonly #stopping = new AbortController();
   readonly #waiting = new Set<() => void>();
@@ -212,7 +214,8 @@ export class Supervisor {
       const deadline = Date.now() + Math.max(limits.healthCheckIntervalMs, 1000);
       try {
         const complaint = await checkHealth(channel, { signal, deadline });
-        const trouble = complaint && telemetry.mask(`it is not healthy: ${complaint}`);
+        const trouble =
+          complaint && telemetry.mask(this.handed.mask(`it is not healthy: ${complaint}`));
         if (trouble && !this.trouble) telemetry.log.warn(this.#fields, `${this.label}: ${trouble}`);
         this.trouble = trouble;
         missed = 0;
@@ -235,7 +238,7 @@ export class Supervisor {
 
   #onOutput(stream: "stdout" | "stderr", text: string): void {
     const { log, mask } = this.#options.telemetry;
-    const line = mask(text);
+    const line = mask(this.handed.mask(text));
     if (this.#output.push(line) > OUTPUT_LINES) this.#output.shift();
     this.#recent.add(stream, line);
     log.info({ ...this.#fields, stream }, line);

@@ -20,8 +20,11 @@ export interface Caller extends Principal, Omit<Provenance, "subject"> {
 
 /** It holds no secret, and is signed into tool grants and invocation tokens. */
 export interface Credential {
-  /** `bearer` is a token that an authentication provider vouched for. */
-  readonly kind: "session" | "api_token" | "bearer";
+  /**
+   * `bearer` is a token that an authentication provider vouched for, and `webhook` a plugin's word
+   * for whom a delivery is from.
+   */
+  readonly kind: "session" | "api_token" | "bearer" | "webhook";
   readonly id: string;
   /** All that a narrowed token may call. */
   readonly permits?: readonly Permit[] | undefined;
@@ -37,7 +40,13 @@ export interface Delegate {
 type Limited = Pick<Caller, "via" | "credential">;
 
 export function checkPermitted({ via, credential }: Limited, wanted: Permit): void {
-  if (credential?.permits && !covers(credential.permits, wanted)) throw outsideToken(wanted);
+  if (credential?.permits && !covers(credential.permits, wanted)) {
+    if (credential.kind !== "webhook") throw outsideToken(wanted);
+    throw new GestaltError(
+      "permission_denied",
+      `${nameOf(wanted).slice(0, 200)} is outside the invokes of the plugin whose webhook named this subject`,
+    );
+  }
   if (!via || covers(via.permits, wanted)) return;
   throw new GestaltError(
     "permission_denied",

@@ -7,4 +7,5 @@ export interface SealedField {
 /** Every such field. `gestaltd keys rotate` re-encrypts exactly these. */
 export const SEALED = {
   loginState: { store: "logins", field: "providerState" },
+  webhookDelivery: { store: "webhook_payloads", field: "payload" },
 } as const satisfies Record<string, SealedField>;

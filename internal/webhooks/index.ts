@@ -1,4 +1,4 @@
-import type { PluginSpec } from "../artifacts/index.js";
+import type { PreparedPlugin } from "../artifacts/index.js";
 import type { Broker } from "../broker/index.js";
 import type { Identity } from "../identity/index.js";
 import type { Keys } from "../identity/keys.js";
@@ -7,7 +7,7 @@ import type { Store } from "../store/index.js";
 import type { Telemetry } from "../telemetry/index.js";
 
 export interface WebhooksDependencies {
-  readonly specs: ReadonlyMap<string, PluginSpec>;
+  readonly prepared: readonly PreparedPlugin[];
   readonly plugins: PluginRegistry;
   readonly broker: Broker;
   readonly identity: Identity;

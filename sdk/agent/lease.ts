@@ -15,13 +15,13 @@ const BEAT_MS = 2500;
  */
 export class Lease {
   readonly worker = randomUUID();
-  readonly #store: AgentStore;
+  readonly #store: Pick<AgentStore, "workers">;
   readonly #machine = machineName();
   #seen = new Map<string, { beat: number; since: number }>();
   #beat = 0;
   #beatAt = -Infinity;
 
-  constructor(store: AgentStore) {
+  constructor(store: Pick<AgentStore, "workers">) {
     this.#store = store;
   }
 

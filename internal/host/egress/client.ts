@@ -30,6 +30,7 @@ export class UpstreamClient implements Upstream {
     const timer = setTimeout(abort, deadline - Date.now());
     request.signal?.addEventListener("abort", abort);
     const { signal } = stop;
+    let wasSent = false;
     try {
       request.signal?.throwIfAborted();
       for (let tries = 0; ; tries++) {
@@ -39,6 +40,9 @@ export class UpstreamClient implements Upstream {
             signal,
             from,
             followsRedirects: true,
+            onRedirect() {
+              wasSent = true;
+            },
           });
           const { statusCode: status } = reply;
           const chunks = await Readable.from(bodyOf(url, method, reply)).toArray();
@@ -53,7 +57,7 @@ export class UpstreamClient implements Upstream {
       }
     } catch (error) {
       if (request.signal?.aborted) throw new GestaltError("canceled", "the call was canceled");
-      throw failureOf(error, hop.url, { isLate: signal.aborted, safe });
+      throw failureOf(error, hop.url, { isLate: signal.aborted, safe, wasSent });
     } finally {
       clearTimeout(timer);
       request.signal?.removeEventListener("abort", abort);
@@ -136,16 +140,19 @@ function retryAfterMs(header: string | undefined): number | undefined {
   return Number.isNaN(ms) ? undefined : Math.max(ms, 0);
 }
 
+/** No connection was made, so the request was certainly not sent. */
+export class UnreachableError extends GestaltError {}
+
 /** It names the host alone, since a path or a query may hold a credential. */
 function failureOf(
   error: unknown,
   { host }: URL,
-  { isLate, safe }: { isLate: boolean; safe: boolean | undefined },
+  { isLate, safe, wasSent }: { isLate: boolean; safe: boolean | undefined; wasSent?: boolean },
 ): GestaltError {
   if (error instanceof GestaltError) return error;
   const code = error instanceof Error && "code" in error ? String(error.code) : "";
-  if (BEFORE_SENDING.test(code))
-    return new GestaltError("provider_failed", `${host} cannot be reached: ${code}`);
+  if (BEFORE_SENDING.test(code) && !wasSent)
+    return new UnreachableError("provider_failed", `${host} cannot be reached: ${code}`);
   const doubt = safe ? "" : "; the outcome of the request is unknown";
   return isLate
     ? new GestaltError("deadline_exceeded", `${host} did not answer in time${doubt}`)

@@ -41,6 +41,7 @@ export interface Attempt {
   readonly signal: AbortSignal | undefined;
   readonly from?: Provenance | undefined;
   readonly followsRedirects: boolean;
+  readonly onRedirect?: () => void;
 }
 
 /** Takes a request to wherever its redirects end, and holds each hop to the policy. */
@@ -72,6 +73,7 @@ export class Route {
       const { location } = reply.headers;
       const isRedirect = REDIRECTS.includes(reply.statusCode) && typeof location === "string";
       if (!isRedirect || !attempt.followsRedirects) return { url: hop.url, reply };
+      attempt.onRedirect?.();
       await reply.body.dump();
       if (redirects === MAX_REDIRECTS)
         throw failed(`${first.url.host} redirects more than ${MAX_REDIRECTS} times`);

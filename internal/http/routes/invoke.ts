@@ -66,7 +66,7 @@ function oneName(parameter: string, value: unknown): string | undefined {
 }
 
 /** The protocol carries no media type. Neither choice lets a browser run the body as a page. */
-function typeOf(status: number, body: string): string {
+export function typeOf(status: number, body: string): string {
   if (status >= 400 && body.startsWith('{"type":"urn:gestalt:error:')) return PROBLEM_TYPE;
   return LOOKS_LIKE_JSON.test(body)
     ? "application/json; charset=utf-8"
