@@ -2,15 +2,18 @@
 // small modules in each was most of the daemon's start-up time.
 import { readFileSync, rmSync } from "node:fs";
 import { build } from "esbuild";
+import { usePacks, writePacks } from "./bundling/write-packs.js";
 
 const { dependencies, devDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
-const INLINED = ["@bufbuild/protobuf", "uuid"];
+const INLINED = ["@bufbuild/protobuf", "uuid", "zod"];
 
 rmSync("dist", { recursive: true, force: true });
+await writePacks();
 await build({
   entryPoints: [
     "cmd/**/main.ts",
     "providers/**/main.ts",
+    "examples/notes/main.ts",
     "sdk/index.ts",
     "sdk/client/index.ts",
     "sdk/testing/index.ts",
@@ -22,6 +25,7 @@ await build({
   external: Object.keys({ ...dependencies, ...devDependencies }).filter(
     (name) => !INLINED.includes(name),
   ),
+  plugins: [usePacks],
   outdir: "dist",
   outbase: ".",
   chunkNames: "chunks/[name]-[hash]",
