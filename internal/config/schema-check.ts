@@ -3,6 +3,7 @@ import type { AnySchema, ErrorObject, ValidateFunction } from "ajv";
 import type { Field } from "./field.js";
 import { markSecret } from "./redact.js";
 import { describeErrors, fieldAt } from "./schema-errors.js";
+import { keysIn, pruneSchema } from "./schema-pruning.js";
 import { isNull, type Node, type ScalarNode, toJson } from "./tree.js";
 
 /** Gives a field's value without the parts that have problems, or nothing if it cannot lose them. */
@@ -23,10 +24,14 @@ const BOOLEANS = new Map([
  */
 export function compileSchema<T>(schema: AnySchema, { own }: { own: boolean }): SchemaCheck<T> {
   const writeOnly = new Set<string>();
-  const validate = compile<T>(schema, own, (pointer) => writeOnly.add(pointer));
+  const compileOne = (rules: AnySchema) =>
+    compile<T>(rules, own, (pointer) => writeOnly.add(pointer));
+  // Ours are large and well formed, so only the parts that a document uses are compiled.
+  const whole = own ? undefined : compileOne(schema);
 
   return (field) => {
     const root: Node = field.node ?? { type: "map", entries: new Map(), at: field.at };
+    const validate = whole ?? compileOne(pruneSchema(schema, new Set(keysIn(root))));
     const errorsNow = () =>
       validate(own ? withAllKeys(root) : toJson(root)) ? [] : [...(validate.errors ?? [])];
 
