@@ -16,6 +16,7 @@ import { writeDefaultConfig } from "../../internal/config/default-config.js";
 import { PACKAGE_ROOT } from "../../internal/config/package-root.js";
 import { type Client, createClient } from "../../sdk/client/index.js";
 import { isJsonObject, type JsonObject, parseJson } from "../../sdk/json.js";
+import { buildFixture } from "./built-fixture.js";
 import { GESTALTD, type Outcome, runNode } from "./run-node.js";
 
 const DEBUG_LOG = {
@@ -146,13 +147,9 @@ export class DaemonProcess {
       const [kind, path = ""] = source.split(":");
       const manifest = { kind, source: `gestaltd/test/${name}`, version: "0.1.0" };
       const target = join(PACKAGE_ROOT, path);
-      const built = path.endsWith(".js");
+      const artifactPath = path.endsWith(".js") ? target : buildFixture(target);
       mkdirSync(join(this.home, name), { recursive: true });
-      this.#write(
-        `${name}/manifest.yaml`,
-        built ? { ...manifest, entrypoint: { artifactPath: target } } : manifest,
-      );
-      if (!built) this.#write(`${name}/package.json`, { gestalt: { provider: { kind, target } } });
+      this.#write(`${name}/manifest.yaml`, { ...manifest, entrypoint: { artifactPath } });
     }
     const files = [
       writeDefaultConfig(this.home),
