@@ -17,8 +17,10 @@ export interface RequestShape {
   readonly body: HttpBody | undefined;
   /** The media types to ask for. */
   readonly accept?: string | undefined;
-  /** Where a field of the input goes that nothing above takes. Without this, it is dropped. */
+  /** Where a field of the input goes that nothing above takes. Without this, it is refused. */
   readonly others?: "query" | "body" | undefined;
+  /** Fields of the input that are for the daemon, and are never sent. */
+  readonly withheld?: readonly string[] | undefined;
 }
 
 /** OpenAPI's styles, and Swagger's `tsv`. `json` is a parameter that is described by `content`. */
@@ -61,6 +63,24 @@ export interface BodyPart {
   readonly contentType?: string | undefined;
   readonly style?: Style | undefined;
   readonly explode?: boolean | undefined;
+}
+
+/** Whether a request with this method changes nothing, and so may be repeated. */
+export const isSafe = (method: string): boolean => method === "GET" || method === "HEAD";
+
+/** What a method says of an operation. A POST may do anything, so it gets no `destructiveHint`. */
+export function traitsOf(method: string): Pick<CatalogOperation, "readOnly" | "annotations"> {
+  const readOnly = isSafe(method);
+  const replaces = method === "PUT" || method === "DELETE";
+  return {
+    readOnly,
+    annotations: {
+      readOnlyHint: readOnly,
+      idempotentHint: readOnly || replaces,
+      destructiveHint: readOnly ? false : replaces || method === "PATCH" || undefined,
+      openWorldHint: true,
+    },
+  };
 }
 
 export const FILE_SCHEMA: JsonObject = {
