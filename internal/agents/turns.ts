@@ -43,13 +43,13 @@ export class Turns {
     const context = this.#context;
     return context.measure("create_turn", async () => {
       const { provider } = (await openSession(context, caller, sessionId, "editor")).ref;
-      const view = await this.#parts.toolbox.viewOf(caller);
+      const scope = scopeOf(caller, request);
+      const view = await this.#parts.toolbox.viewOf(caller, scope);
       return this.#parts.creator.create({
         scope: [...keyScopeOf(caller), sessionId],
         request,
         draft: (ids) => {
           checkTurnRequest(request, this.#parts.schemas);
-          const scope = scopeOf(caller, request);
           for (const ref of scope.refs) checkPermitted(caller, ref);
           this.#parts.toolbox.check(view, scope);
           return { ...ids, provider, owner: caller.subject.id, sessionId };

@@ -1,10 +1,12 @@
 import type { SearchAgentToolsRequest } from "../../../sdk/gen/gestalt/provider/v1/agent_pb.js";
+import type { JsonObject } from "../../../sdk/json.js";
 import type { Catalogs, View } from "../../access/index.js";
+import { Tools } from "../../access/tools.js";
 import type { Caller } from "../../identity/caller.js";
-import type { Catalog, PluginRegistry } from "../../plugins/index.js";
+import type { CatalogOperation, PluginRegistry } from "../../plugins/index.js";
+import type { Tool } from "../../plugins/tools/tool.js";
 import type { Family, Metrics } from "../../telemetry/index.js";
 import { inScope, refFor, type ToolScope } from "./scope.js";
-import { type IndexedTool, parameterNames, ToolIndex } from "./tool-index.js";
 
 /** A turn with more tools than this searches for them. */
 const MAX_LISTED = 40;
@@ -13,14 +15,11 @@ const MAX_CANDIDATES = 100;
 
 /** Turns a scope into the tools that a model is shown: those in it that the caller may use. */
 export class Toolbox {
-  readonly #plugins: PluginRegistry;
-  readonly #catalogs: Catalogs;
+  readonly #tools: Tools;
   readonly #metrics: Family;
-  #known: { catalogs: (Catalog | undefined)[]; index: ToolIndex } | undefined;
 
   constructor(plugins: PluginRegistry, catalogs: Catalogs, metrics: Metrics) {
-    this.#catalogs = catalogs;
-    this.#plugins = plugins;
+    this.#tools = new Tools(plugins, catalogs);
     this.#metrics = metrics.family({
       name: "gestaltd.agent.tool.resolve",
       description: "Resolutions of a turn's tools",
@@ -28,8 +27,14 @@ export class Toolbox {
     });
   }
 
-  viewOf(caller: Caller): Promise<View> {
-    return this.#catalogs.viewOf(caller);
+  /** Only the plugins in the scope are asked what they have, each with the credential of its ref. */
+  viewOf(caller: Caller, { explicit, refs }: ToolScope): Promise<View> {
+    return this.#tools.viewOf(caller, ({ name }) => {
+      const own = refs.filter(({ plugin }) => plugin === name);
+      const ref = own.find(({ operation }) => operation === undefined) ?? own[0];
+      if (ref) return { connection: ref.connection, instance: ref.instance };
+      return explicit ? undefined : {};
+    });
   }
 
   /** Throws for a ref that names no plugin or operation, or one that the caller may not use. */
@@ -40,13 +45,13 @@ export class Toolbox {
   /** All the tools of a new turn; or, when they are too many, those that the caller attached. */
   offered(view: View, scope: ToolScope) {
     const startedAt = performance.now();
-    const all = [...this.#index.tools.values()].filter(isToolOf(view, scope));
+    const all = this.#tools.allowed(view.all()).filter(isIn(scope));
     const attached = all.filter(({ plugin, operation }) => refFor(scope, plugin, operation));
     const named = attached.filter(
       ({ plugin, operation }) => refFor(scope, plugin, operation)?.operation,
     );
     const listed = [all, attached, named].find((tools) => tools.length <= MAX_LISTED) ?? [];
-    const tools = listed.map((tool) => resolved(scope, tool));
+    const tools = listed.map((tool) => this.#resolved(scope, tool));
     this.#metrics.series(sourceOf(scope)).record(performance.now() - startedAt, false);
     return { tools, moreTools: listed.length < all.length };
   }
@@ -57,13 +62,14 @@ export class Toolbox {
     { query, maxResults, candidateLimit, loadRefs }: SearchAgentToolsRequest,
   ) {
     return this.#metrics.measure([sourceOf(scope)], async () => {
-      const index = this.#index;
-      const allowed = isToolOf(await this.viewOf(caller), scope);
+      const views = (await this.viewOf(caller, scope)).all();
+      const isInScope = isIn(scope);
+      const byId = new Map(this.#tools.allowed(views).map((tool) => [tool.id, tool]));
       const loaded = loadRefs
-        .flatMap((ref) => index.tools.get(`${ref.plugin}.${ref.operation}`) ?? [])
-        .filter(allowed);
-      const matches = query || loadRefs.length === 0 ? await index.search(query) : [];
-      const found = matches.filter(({ tool }) => allowed(tool) && !loaded.includes(tool));
+        .flatMap((ref) => byId.get(`${ref.plugin}.${ref.operation}`) ?? [])
+        .filter(isInScope);
+      const matches = query || loadRefs.length === 0 ? await this.#tools.search(views, query) : [];
+      const found = matches.filter(({ tool }) => isInScope(tool) && !loaded.includes(tool));
       const count = Math.min(maxResults > 0 ? maxResults : DEFAULT_RESULTS, MAX_LISTED);
       const end = count + Math.min(Math.max(candidateLimit, 0), MAX_CANDIDATES);
       const tools = [
@@ -71,43 +77,40 @@ export class Toolbox {
         ...found.slice(0, count).map(({ tool }) => tool),
       ];
       return {
-        tools: tools.map((tool) => resolved(scope, tool)),
+        tools: tools.map((tool) => this.#resolved(scope, tool)),
         candidates: found.slice(count, end).map(({ tool, score }) => {
-          const { ref, id, name, description } = resolved(scope, tool);
-          return { ref, id, name, description, parameters: parameterNames(tool.operation), score };
+          const { ref, id, name, description, parametersSchema } = this.#resolved(scope, tool);
+          const parameters = Object.keys(parametersSchema.properties);
+          return { ref, id, name, description, parameters, score };
         }),
         hasMore: found.length > end,
       };
     });
   }
 
-  get #index(): ToolIndex {
-    const plugins = this.#plugins.all();
-    const catalogs = plugins.map((plugin) => plugin.catalog());
-    if (!this.#known || catalogs.some((catalog, at) => catalog !== this.#known?.catalogs[at])) {
-      this.#known = { catalogs, index: new ToolIndex(plugins) };
-    }
-    return this.#known.index;
+  /** A model's arguments, under the names that the operation knows. */
+  restore(operation: CatalogOperation, input: JsonObject): JsonObject {
+    return this.#tools.inputOf(operation).restore(input);
+  }
+
+  #resolved(scope: ToolScope, { id, name, plugin, operation }: Tool) {
+    const ref = refFor(scope, plugin, operation);
+    const own = ref?.operation ? ref.description || ref.title : undefined;
+    return {
+      id,
+      name,
+      description: own || operation.description || operation.title || "",
+      parametersSchema: this.#tools.inputOf(operation).schema,
+      readOnly: operation.readOnly,
+      idempotent: operation.readOnly || operation.annotations?.idempotentHint === true,
+      ref: { ...ref, plugin, operation: operation.id },
+    };
   }
 }
 
-const isToolOf =
-  (view: View, scope: ToolScope) =>
-  ({ plugin, operation }: IndexedTool) =>
-    inScope(scope, plugin, operation) && view.plugin(plugin).allows(operation);
+const isIn =
+  (scope: ToolScope) =>
+  ({ plugin, operation }: Tool) =>
+    inScope(scope, plugin, operation);
 
 const sourceOf = (scope: ToolScope) => (scope.explicit ? "explicit" : "native_search");
-
-function resolved(scope: ToolScope, { id, name, plugin, operation }: IndexedTool) {
-  const ref = refFor(scope, plugin, operation);
-  const own = ref?.operation ? ref.description || ref.title : undefined;
-  return {
-    id,
-    name,
-    description: own || operation.description || operation.title || "",
-    parametersSchema: operation.inputSchema,
-    readOnly: operation.readOnly,
-    idempotent: operation.readOnly || operation.annotations?.idempotentHint === true,
-    ref: { ...ref, plugin, operation: operation.id },
-  };
-}
