@@ -24,6 +24,8 @@ export interface Invocation {
   readonly encoding?: Encoding;
   /** A limit of the way in, beyond the caller's own rights. It throws to refuse the operation. */
   readonly admit?: ((operation: CatalogOperation) => void) | undefined;
+  /** For a way in that shows fields under other names: gives the input with the operation's own. */
+  readonly restore?: ((operation: CatalogOperation, input: JsonObject) => JsonObject) | undefined;
   /** Which of the caller's credentials to use. */
   readonly connection?: string | undefined;
   readonly instance?: string | undefined;
@@ -90,7 +92,7 @@ export class Broker {
 
   async #invoke(caller: Caller, invocation: Invocation, span: Span | undefined) {
     const startedAt = performance.now();
-    const { input, idempotencyKey, signal } = invocation;
+    const { idempotencyKey, signal } = invocation;
     let plugin: Plugin | undefined;
     let operation: CatalogOperation | undefined;
     let credential = NO_CREDENTIAL;
@@ -107,6 +109,7 @@ export class Broker {
       const admission = view.admit(operation);
       invocation.admit?.(operation);
       allowed = true;
+      const input = invocation.restore?.(operation, invocation.input) ?? invocation.input;
       this.#schemas.check(operation.inputSchema, input, invocation.encoding ?? "json");
       const choice = choiceFor(operation, input, invocation);
       if (!invocation.withoutCredential) {

@@ -44,6 +44,7 @@ export function agentHostService(
         instance,
         input: request.arguments ?? {},
         admit,
+        restore: (operation, input) => toolbox.restore(operation, input),
         idempotencyKey: request.idempotencyKey || undefined,
         signal: call.signal,
         deadline: call.deadline,
