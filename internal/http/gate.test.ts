@@ -42,6 +42,7 @@ test("each rule admits whom it names, and its denials are audited", async () => 
     config,
     telemetry,
     gate,
+    identity,
     schemas: new SchemaChecker(),
     started: Promise.resolve(),
   };

@@ -20,6 +20,10 @@ const NOBODY: Principal = { subject: ANONYMOUS };
 const NOTHING: Presented = { secret: undefined };
 const BEARER = /^bearer(?: +(.*))?$/i;
 
+export const MCP_PATH = "/mcp";
+
+export const isMcp = ({ prefix, path }: RouteSpec) => prefix === "" && path === MCP_PATH;
+
 export type IsAdmin = (caller: Caller) => boolean | Promise<boolean>;
 
 /** The one place that enforces `RouteSpec.access`. */
@@ -46,7 +50,7 @@ export class Gate {
     }
     const { authenticator } = this.#identity;
     const plugin = route.ofPlugin ? request.params.plugin : undefined;
-    const presented = { secret: secretOf(request), plugin };
+    const presented = { secret: secretOf(request), plugin, mcp: isMcp(route) };
     const known = authenticator.known(presented);
     if (known) return this.#authorize(route, request, presented, known);
     return authenticator
@@ -83,7 +87,7 @@ export class Gate {
 }
 
 /** A header wins over the cookie. Another scheme than Bearer is taken to be for a proxy. */
-function secretOf(request: Request): string | undefined {
+export function secretOf(request: Request): string | undefined {
   const { authorization = "", "x-api-key": apiKey } = request.headers;
   const bearer = BEARER.exec(authorization);
   if (bearer) return bearer[1];

@@ -6,10 +6,13 @@ import { GestaltError } from "../../sdk/errors.js";
 import type { SchemaChecker } from "../broker/index.js";
 import { type ListenerSection, portAdvice } from "../config/administration.js";
 import type { ServerConfig } from "../config/types.js";
+import type { Identity } from "../identity/index.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { createApp } from "./app.js";
 import { answersPreflight, browserHeaders } from "./browser-headers.js";
-import type { Gate } from "./gate.js";
+import { browserLogin } from "./browser-login.js";
+import { type Gate, isMcp } from "./gate.js";
+import { issuerOf, mcpChallenge } from "./oauth/discovery.js";
 import { originGuard } from "./origin-guard.js";
 import { fullPath, type Request, type Route } from "./route.js";
 
@@ -20,6 +23,7 @@ export interface ListenerParts {
   readonly telemetry: Telemetry;
   readonly schemas: SchemaChecker;
   readonly gate: Pick<Gate, "admit">;
+  readonly identity: Pick<Identity, "provider" | "logins">;
   /** Where the config describes it, for errors. `public` unless given. */
   readonly section?: ListenerSection;
   /** Says where a path is, if another listener has it. */
@@ -83,7 +87,8 @@ function addBrowserPolicy(
 }
 
 function addRoutes(app: FastifyInstance, routes: readonly Route[], parts: ListenerParts): void {
-  const { gate, schemas } = parts;
+  const { config, gate, identity, schemas } = parts;
+  const challenge = mcpChallenge(issuerOf(config, browserLogin(config, identity)));
   let starting: Promise<void> | undefined = parts.started.then(() => {
     starting = undefined;
   });
@@ -94,13 +99,16 @@ function addRoutes(app: FastifyInstance, routes: readonly Route[], parts: Listen
       url: fullPath(route).replace(/\{(\w+)\}/g, ":$1"),
       config: { route },
       // This comes before the body is read. With a credential that is in use, it waits for nothing.
-      onRequest(request: Request, _reply, done) {
+      onRequest(request: Request, reply, done) {
         const admitted =
           starting && !route.probe
             ? starting.then(() => gate.admit(route, request))
             : gate.admit(route, request);
-        if (admitted) admitted.then(() => done(), done);
-        else done();
+        if (!admitted) return done();
+        const answer = isMcp(route)
+          ? admitted.catch((refusal) => challenge(refusal, request, reply))
+          : admitted;
+        answer.then(() => done(), done);
       },
       handler(request: Request, reply: FastifyReply) {
         const caller = request.admission?.caller;

@@ -1,22 +1,29 @@
 import type { Socket } from "node:net";
 import type { FastifyReply } from "fastify";
-import { GestaltError, messageOf } from "../../sdk/errors.js";
+import { GestaltError, httpStatusOf, messageOf } from "../../sdk/errors.js";
 import { problemOf } from "../../sdk/problem.js";
 import { RateLimitError } from "../identity/rate-limiter.js";
 import type { Log } from "../telemetry/index.js";
 
 export const PROBLEM_TYPE = "application/problem+json";
 
+/** Sets an error's status, and the headers that belong to it. */
+export function withStatusOf(reply: FastifyReply, error: GestaltError): FastifyReply {
+  const status = httpStatusOf(error.code);
+  if (status === 429 || status === 503)
+    reply.header("retry-after", error instanceof RateLimitError ? error.retryAfterSeconds : 1);
+  if (status === 401 && !reply.hasHeader("www-authenticate"))
+    reply.header("www-authenticate", "Bearer");
+  return reply.code(status);
+}
+
 export function sendProblem(
   reply: FastifyReply,
   error: GestaltError,
   integration?: string,
 ): FastifyReply {
-  const problem = problemOf(error, integration);
-  if (problem.status === 429 || problem.status === 503)
-    reply.header("retry-after", error instanceof RateLimitError ? error.retryAfterSeconds : 1);
-  if (problem.status === 401) reply.header("www-authenticate", "Bearer");
-  return reply.code(problem.status).type(PROBLEM_TYPE).send(JSON.stringify(problem));
+  const problem = JSON.stringify(problemOf(error, integration));
+  return withStatusOf(reply, error).type(PROBLEM_TYPE).send(problem);
 }
 
 /** What the caller is told. An error that was not written for them goes to the log instead. */

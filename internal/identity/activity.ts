@@ -49,6 +49,10 @@ export class Activity {
     }
   }
 
+  allowed(from: Provenance, provider: string, operation: string, target: Note["target"]): void {
+    this.#audit(from, { provider, operation, allowed: true, target });
+  }
+
   refused(from: Provenance, provider: string, operation: string, error: string): void {
     this.#audit(from, { provider, operation, allowed: false, error });
   }

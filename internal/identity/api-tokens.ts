@@ -30,7 +30,10 @@ const refused = (why: string) => new GestaltError("invalid_argument", why);
 const isOrDescendsFrom = (id: string) => (record: CredentialRecord) =>
   record.id === id || record.ancestors.includes(id);
 
-/** A subject's own API tokens. A narrowed token sees only itself and those that it made. */
+/**
+ * A subject's own API tokens, and with them their grants to MCP clients. A narrowed token sees only
+ * itself and those that it made.
+ */
 export class ApiTokens {
   readonly #parts: ApiTokenParts;
 
@@ -81,13 +84,11 @@ export class ApiTokens {
   }
 
   async listOf(subjectId: string, page: PageRequest): Promise<Page<ApiToken>> {
-    return pageOf((await this.#parts.credentials.list(subjectId, "api_token")).map(viewOf), page);
+    return pageOf((await this.#allOf(subjectId)).map(viewOf), page);
   }
 
   async revokeOf(subjectId: string, id: string): Promise<void> {
-    const { credentials } = this.#parts;
-    const token = tokenAmong(await credentials.list(subjectId, "api_token"), id);
-    await credentials.revoke(subjectId, token);
+    await this.#parts.credentials.revoke(subjectId, tokenAmong(await this.#allOf(subjectId), id));
   }
 
   /** Resolves to their number. */
@@ -95,7 +96,10 @@ export class ApiTokens {
     const { credentials } = this.#parts;
     return this.#audited(caller, "revoke_all", async () => {
       const { subject, credential } = caller;
-      if (!credential?.permits) return credentials.revokeAll(subject.id, "api_token");
+      if (!credential?.permits) {
+        const grants = await credentials.revokeAll(subject.id, "oauth");
+        return grants + (await credentials.revokeAll(subject.id, "api_token"));
+      }
       const visible = await this.#visibleTo(caller);
       await credentials.revoke(subject.id, credential);
       return visible.length;
@@ -128,7 +132,7 @@ export class ApiTokens {
       ...{ kind: "api_token", subjectId, name: request.name },
       ...{ permits, expiresAt, issuer },
     });
-    const { createdAt: _, ...view } = viewOf(record);
+    const { createdAt: _, audience: _audience, ...view } = viewOf(record);
     return { ...view, token: secret };
   }
 
@@ -136,8 +140,14 @@ export class ApiTokens {
     return this.#parts.activity.audited(caller, this.#parts.provider, `api_token.${action}`, work);
   }
 
+  async #allOf(subjectId: string): Promise<CredentialRecord[]> {
+    const { credentials } = this.#parts;
+    const lists = [credentials.list(subjectId, "api_token"), credentials.list(subjectId, "oauth")];
+    return (await Promise.all(lists)).flat().sort((a, b) => (a.id < b.id ? 1 : -1));
+  }
+
   async #visibleTo(caller: Caller): Promise<CredentialRecord[]> {
-    const all = await this.#parts.credentials.list(caller.subject.id, "api_token");
+    const all = await this.#allOf(caller.subject.id);
     const narrowed = narrowedTokenOf(caller);
     return narrowed ? all.filter(isOrDescendsFrom(narrowed)) : all;
   }
@@ -191,9 +201,10 @@ function tokenAmong(tokens: readonly CredentialRecord[], id: string): Credential
 
 const targetOf = ({ id, name }: Pick<ApiToken, "id" | "name">) => ({ kind: "api_token", id, name });
 
-const viewOf = ({ id, name, permits, createdAt, expiresAt }: CredentialRecord): ApiToken => ({
+const viewOf = ({ id, kind, name, permits, createdAt, expiresAt }: CredentialRecord): ApiToken => ({
   id,
   name,
+  audience: kind === "oauth" ? "mcp" : undefined,
   permissions: permits && toPermissions(permits),
   createdAt: new Date(createdAt).toISOString(),
   expiresAt: new Date(expiresAt).toISOString(),

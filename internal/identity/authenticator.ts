@@ -8,6 +8,7 @@ import type { Activity } from "./activity.js";
 import { boundedMap } from "./bounded-map.js";
 import { type Credential, LOCAL_USER, type Principal } from "./caller.js";
 import { type Credentials, isOurs, PREFIXES } from "./credentials.js";
+import { OAUTH_PREFIXES } from "./oauth/tokens.js";
 import type { Provider } from "./providers.js";
 import { networkOf, RateLimitError, type RateLimiter } from "./rate-limiter.js";
 import type { Revision } from "./revision.js";
@@ -24,6 +25,8 @@ export interface Presented {
   readonly secret: string | undefined;
   /** The plugin whose route it is, which may have a provider of its own. */
   readonly plugin?: string | undefined;
+  /** The route is the MCP endpoint, which alone takes the tokens of MCP clients. */
+  readonly mcp?: boolean | undefined;
 }
 
 export interface AuthenticatorParts {
@@ -45,6 +48,16 @@ interface Verdict {
 
 const invalid = () =>
   new GestaltError("unauthenticated", "the credential is not valid, has expired or was revoked");
+
+/** An access token's time has run out. That is routine, and its client waits for the 401 to refresh. */
+class Lapsed extends GestaltError {
+  constructor() {
+    super("unauthenticated", "the access token has expired; refresh it");
+  }
+}
+
+const isMisplaced = ({ secret, mcp }: Presented) =>
+  !mcp && secret?.startsWith(OAUTH_PREFIXES.access) === true;
 
 export function subjectOf({ id, displayName, email }: UserRecord, authSource: string): Subject {
   const [kind = "", name = ""] = id.split(":");
@@ -68,7 +81,8 @@ export class Authenticator {
   known(presented: Presented): Principal | undefined {
     const { secret } = presented;
     if (!this.#parts.config && !secret?.startsWith(PREFIXES.api_token)) return NO_LOGIN;
-    return secret ? this.#cached(this.#keyOf(secret, presented)) : undefined;
+    if (!secret || isMisplaced(presented)) return undefined;
+    return this.#cached(this.#keyOf(secret, presented));
   }
 
   /** A failure is audited, and counts against the address that it came from. */
@@ -85,10 +99,11 @@ export class Authenticator {
         return await this.resolve(from, presented);
       } catch (error) {
         if (!hasCode(error, "unauthenticated")) throw error;
-        // To come with nothing is no attempt, and stays 401. Only its records are limited.
-        waitMs = failures.take(secret ? network : `nothing from ${network}`);
+        // To come with nothing, or late, is no attempt, and stays 401. Only its records are limited.
+        const attempt = secret && !(error instanceof Lapsed);
+        waitMs = failures.take(attempt ? network : `nothing from ${network}`);
         if (waitMs === 0) activity.refused(from, provider, "auth.authenticate", "unauthenticated");
-        if (waitMs === 0 || !secret) throw error;
+        if (waitMs === 0 || !attempt) throw error;
       }
     }
     throw new RateLimitError("bad credentials from this address", "failedAuthentication", waitMs);
@@ -105,12 +120,14 @@ export class Authenticator {
         'this needs a login, or a token in "Authorization: Bearer"',
       );
     }
+    if (isMisplaced(presented))
+      throw new GestaltError("unauthenticated", "an MCP client's token works only on /mcp");
     const key = this.#keyOf(secret, presented);
     const provider = this.#providerOf(presented);
     return this.#parts.activity.measure(provider, "validate_token", () =>
       this.#load(key, async () =>
         isOurs(secret)
-          ? this.#verdictOf(await this.#parts.credentials.byDigest(key))
+          ? this.#lookUp(secret, key)
           : this.#validations.run(key, () => this.#ask(from, provider, secret, key)),
       ),
     );
@@ -118,7 +135,7 @@ export class Authenticator {
 
   /**
    * For work that goes on in a caller's name, such as a turn. It ends with the user, and with the
-   * API token that began it. It outlasts a login, so logging out does not break a running turn.
+   * API token or grant that began it. It outlasts a login, so logging out breaks no running turn.
    */
   async resume<Resumed extends Principal>(earlier: Resumed): Promise<Resumed> {
     const { subject, credential } = earlier;
@@ -127,7 +144,7 @@ export class Authenticator {
     const { groups } =
       this.#cached(key) ??
       (await this.#load(key, async () =>
-        credential.kind === "api_token"
+        credential.kind === "api_token" || credential.kind === "oauth"
           ? this.#verdictOf(await this.#parts.credentials.byId(credential.id))
           : { subjectId: subject.id, credential, until: Infinity },
       ));
@@ -164,6 +181,17 @@ export class Authenticator {
     };
     this.#cache.set(key, { principal, until, generation });
     return principal;
+  }
+
+  async #lookUp(secret: string, digest: string): Promise<Verdict> {
+    const { credentials } = this.#parts;
+    if (!secret.startsWith(OAUTH_PREFIXES.access)) {
+      const record = await credentials.byDigest(digest);
+      return this.#verdictOf(record?.kind === "oauth" ? undefined : record);
+    }
+    const found = await credentials.byAccessToken(secret);
+    if (found && found.expiresAt <= Date.now()) throw new Lapsed();
+    return this.#verdictOf(found && { ...found.grant, expiresAt: found.expiresAt });
   }
 
   #verdictOf(record: CredentialRecord | undefined): Verdict {

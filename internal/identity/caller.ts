@@ -21,10 +21,10 @@ export interface Caller extends Principal, Omit<Provenance, "subject"> {
 /** It holds no secret, and is signed into tool grants and invocation tokens. */
 export interface Credential {
   /**
-   * `bearer` is a token that an authentication provider vouched for, and `webhook` a plugin's word
-   * for whom a delivery is from.
+   * `bearer` is a token that an authentication provider vouched for, `oauth` a grant to an MCP
+   * client, and `webhook` a plugin's word for whom a delivery is from.
    */
-  readonly kind: "session" | "api_token" | "bearer" | "webhook";
+  readonly kind: "session" | "api_token" | "bearer" | "oauth" | "webhook";
   readonly id: string;
   /** All that a narrowed token may call. */
   readonly permits?: readonly Permit[] | undefined;

@@ -1,23 +1,24 @@
 import { v7 as timeOrderedId } from "uuid";
 import { GestaltError, hasCode } from "../../sdk/errors.js";
-import type { CredentialRecord, Store } from "../store/index.js";
+import type { CredentialRecord, GrantRecord, SecretRecord, Store } from "../store/index.js";
+import { grantIdOf, OAUTH_PREFIXES } from "./oauth/tokens.js";
 import type { Revision } from "./revision.js";
 import { digestOf, newSecret } from "./secret.js";
 
 type Kind = CredentialRecord["kind"];
 
-export const PREFIXES: Readonly<Record<Kind, string>> = {
+export const PREFIXES: Readonly<Record<SecretRecord["kind"], string>> = {
   api_token: "gst_api_",
   session: "gst_ses_",
 };
+const ALL_PREFIXES = [...Object.values(PREFIXES), ...Object.values(OAUTH_PREFIXES)];
 const PAGE = 1000;
 
 /** Whether a secret claims to be one of the daemon's own. */
-export const isOurs = (secret: string) =>
-  secret.startsWith(PREFIXES.api_token) || secret.startsWith(PREFIXES.session);
+export const isOurs = (secret: string) => ALL_PREFIXES.some((prefix) => secret.startsWith(prefix));
 
 export interface NewCredential
-  extends Pick<CredentialRecord, "kind" | "subjectId" | "name" | "permits" | "expiresAt"> {
+  extends Pick<SecretRecord, "kind" | "subjectId" | "name" | "permits" | "expiresAt"> {
   /** The stored credential that asked for this one. */
   readonly issuer?: CredentialRecord | undefined;
 }
@@ -27,7 +28,7 @@ export interface Issued {
   readonly secret: string;
 }
 
-/** Stored sessions and API tokens. A revoked one is deleted. */
+/** Stored sessions, API tokens and grants to MCP clients. A revoked one is deleted. */
 export class Credentials {
   readonly #store: Store;
   readonly #revision: Revision;
@@ -71,6 +72,18 @@ export class Credentials {
 
   async byDigest(digest: string): Promise<CredentialRecord | undefined> {
     return this.#inForce(await this.#store.identity.credentials.index("by_digest").get([digest]));
+  }
+
+  /** The grant must be in force, but the token may have expired. */
+  async byAccessToken(
+    token: string,
+  ): Promise<{ grant: GrantRecord; expiresAt: number } | undefined> {
+    const id = grantIdOf(token);
+    const grant = id === undefined ? undefined : await this.byId(id);
+    if (grant?.kind !== "oauth") return undefined;
+    const wanted = digestOf(token);
+    const issued = grant.tokens.access.find(({ digest }) => digest === wanted);
+    return issued && { grant, expiresAt: issued.expiresAt };
   }
 
   /** A subject's that are in force, newest first. */

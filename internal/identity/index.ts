@@ -9,6 +9,7 @@ import { Authenticator } from "./authenticator.js";
 import { Credentials } from "./credentials.js";
 import type { Keys } from "./keys.js";
 import { Logins } from "./logins.js";
+import { createOAuth, type OAuth } from "./oauth/index.js";
 import { Provider } from "./providers.js";
 import { localRateLimiter, type RateLimiters } from "./rate-limiter.js";
 import { Revision } from "./revision.js";
@@ -34,6 +35,7 @@ export interface Identity {
   readonly users: Users;
   readonly tokens: ApiTokens;
   readonly logins: Logins;
+  readonly oauth: OAuth;
   readonly limiters: RateLimiters;
   readonly activity: Activity;
   /** Deletes expired sessions, tokens and logins, now and then, until `signal` aborts. */
@@ -59,20 +61,22 @@ export function createIdentity(dependencies: IdentityDependencies): Identity {
   const credentials = new Credentials(store, revision);
   const users = new Users(store, revision, credentials);
   const shared = { users, credentials, activity: new Activity(telemetry) };
-  const tokens = new ApiTokens({
+  const issuing = {
     ...shared,
     provider: authentication?.provider ?? "none",
     ttlMs: config.apiTokenTtlMs,
+  };
+  const tokens = new ApiTokens(issuing);
+  const authenticator = new Authenticator({
+    ...{ ...shared, providers, revision },
+    config: authentication,
+    failures: limiters.failedAuthentication,
   });
   const sealer = new Sealer(keys, SEALED.loginState);
   return {
-    ...{ provider, users, tokens, limiters },
+    ...{ provider, users, tokens, limiters, authenticator },
     activity: shared.activity,
-    authenticator: new Authenticator({
-      ...{ ...shared, providers, revision },
-      config: authentication,
-      failures: limiters.failedAuthentication,
-    }),
+    oauth: createOAuth({ ...issuing, store, keys, authenticator, limiters }),
     logins: new Logins({ ...shared, provider, store, tokens, sealer, limiters }),
     keepPruning(signal) {
       const prune = () =>

@@ -23,20 +23,57 @@ export interface AccountRecord {
   readonly userId: string;
 }
 
-export interface CredentialRecord {
+interface CredentialFields {
   /** Sorts by time of creation. */
   readonly id: string;
-  readonly kind: "session" | "api_token";
   /** Of the secret, which is not stored. */
   readonly digest: string;
   readonly subjectId: string;
-  /** A token's name, or the provider that a session came from. */
+  /** A token's name, a client's, or the provider that a session came from. */
   readonly name: string;
   readonly permits?: readonly { plugin: string; operation?: string | undefined }[] | undefined;
   /** The narrowed tokens that this one descends from, eldest first. It ends with any of them. */
   readonly ancestors: readonly string[];
   readonly createdAt: number;
   readonly expiresAt: number;
+}
+
+/** A credential that is one secret. */
+export interface SecretRecord extends CredentialFields {
+  readonly kind: "session" | "api_token";
+}
+
+/** What a user allowed an MCP client. `digest` is of the part that its refresh tokens share. */
+export interface GrantRecord extends CredentialFields {
+  readonly kind: "oauth";
+  /** A digest of the client's id. */
+  readonly client: string;
+  readonly tokens: GrantTokens;
+  /** Counts writes, so that one refresh cannot undo another, or a revocation. */
+  readonly version: number;
+}
+
+/** Digests, oldest first. */
+export interface GrantTokens {
+  readonly access: readonly { readonly digest: string; readonly expiresAt: number }[];
+  /** Those that have not been used. */
+  readonly refresh: readonly string[];
+  /** The refresh token that was used last, and when it was first. */
+  readonly spent?: { readonly digest: string; readonly at: number } | undefined;
+}
+
+export type CredentialRecord = SecretRecord | GrantRecord;
+
+/** A consent that waits for the client to collect its tokens. */
+export interface AuthorizationCodeRecord
+  extends Pick<GrantRecord, "subjectId" | "client" | "name" | "expiresAt"> {
+  /** A digest of the code. */
+  readonly id: string;
+  readonly sessionId: string;
+  readonly redirectUri: string;
+  readonly challenge: string;
+  /** Empty until the code is used. */
+  readonly grantId: string;
 }
 
 /** A login that waits for the browser to come back from the provider. */
@@ -69,6 +106,7 @@ export class IdentityRecords {
   readonly credentials: ObjectStore<CredentialRecord>;
   readonly logins: ObjectStore<LoginRecord>;
   readonly loginCodes: ObjectStore<LoginCodeRecord>;
+  readonly authorizationCodes: ObjectStore<AuthorizationCodeRecord>;
   /** One record, which changes with every write that a cached credential must not miss. */
   readonly revision: ObjectStore<{ readonly id: string; readonly value: string }>;
   /** The id of each encryption key that stored secrets may be sealed with. */
@@ -83,6 +121,7 @@ export class IdentityRecords {
     this.credentials = db.objectStore("credentials");
     this.logins = db.objectStore(SEALED.loginState.store);
     this.loginCodes = db.objectStore("login_codes");
+    this.authorizationCodes = db.objectStore("authorization_codes");
     this.revision = db.objectStore("identity_revision");
     this.keys = db.objectStore("encryption_keys");
   }
@@ -99,6 +138,7 @@ export class IdentityRecords {
       ],
       [this.logins.name]: [BY_EXPIRY],
       [this.loginCodes.name]: [BY_EXPIRY],
+      [this.authorizationCodes.name]: [BY_EXPIRY],
       [this.revision.name]: [],
       [this.keys.name]: [],
     };
@@ -112,7 +152,7 @@ export class IdentityRecords {
   /** Deletes what expired before `time`, a page at a time. */
   async prune(time: number): Promise<void> {
     const query = { index: BY_EXPIRY.name, range: { upper: time }, limit: 1000 };
-    for (const store of [this.credentials, this.logins, this.loginCodes]) {
+    for (const store of [this.credentials, this.logins, this.loginCodes, this.authorizationCodes]) {
       for (;;) {
         const { records } = await store.page(query);
         if (records.length === 0) break;

@@ -2,26 +2,20 @@ import * as shapes from "../../../sdk/client/schemas/auth.js";
 import { flag, object, text } from "../../../sdk/client/schemas/fields.js";
 import type { ServerConfig } from "../../config/types.js";
 import type { Identity } from "../../identity/index.js";
-import { LOGIN_TTL_MS } from "../../identity/logins.js";
 import { toPermissions } from "../../identity/permits.js";
-import { newSecret } from "../../identity/secret.js";
-import { cookieOf, SESSION_COOKIE, setCookie } from "../cookies.js";
-import { API_PREFIX, type Exchange, json, type Route, route } from "../route.js";
-import { pathOnSite, siteOf } from "../site.js";
+import { type BrowserLogin, browserLogin, LOGIN_CALLBACK } from "../browser-login.js";
+import { SESSION_COOKIE, setCookie } from "../cookies.js";
+import { json, type Route, route } from "../route.js";
 
-const CALLBACK = "/auth/login/callback";
 const NO_LOGIN = { provider: "none", displayName: "No login", loginSupported: false };
-
-const isSecure = ({ baseUrl }: ServerConfig) => baseUrl?.startsWith("https:") === true;
 
 export function authRoutes(
   config: ServerConfig,
   identity: Identity,
   features: shapes.AuthInfo["features"],
 ): Route[] {
-  const { provider, users, logins } = identity;
-  // No browser goes there: it only has to be a URL that the provider would accept.
-  const probeUrl = (config.baseUrl ?? "http://localhost") + API_PREFIX + CALLBACK;
+  const { users, logins } = identity;
+  const login = browserLogin(config, identity);
   return [
     route(
       {
@@ -33,9 +27,7 @@ export function authRoutes(
         replies: json(shapes.authInfo),
       },
       async (): Promise<shapes.AuthInfo> => ({
-        ...(provider
-          ? { provider: provider.name, ...(await provider.describe(probeUrl)) }
-          : NO_LOGIN),
+        ...((await login.describe()) ?? NO_LOGIN),
         features,
       }),
     ),
@@ -58,7 +50,7 @@ export function authRoutes(
         expiresAt: credential?.expiresAt ? new Date(credential.expiresAt).toISOString() : undefined,
       }),
     ),
-    ...loginRoutes(config, identity),
+    ...loginRoutes(login, identity),
     route(
       {
         method: "POST",
@@ -73,30 +65,15 @@ export function authRoutes(
       },
       async ({ caller, body, reply }): Promise<shapes.LoggedOut> => {
         await logins.logOut(caller, body.everywhere ?? false);
-        setCookie(reply, { name: SESSION_COOKIE, value: "", ttlMs: 0, secure: isSecure(config) });
+        setCookie(reply, { name: SESSION_COOKIE, value: "", ttlMs: 0, secure: login.secure });
         return { status: "ok" };
       },
     ),
   ];
 }
 
-function loginRoutes(config: ServerConfig, { logins }: Identity): Route[] {
-  const site = siteOf(config);
-  const secure = isSecure(config);
-  // The prefix keeps a neighbouring host from planting the cookie, and needs https.
-  const browserCookie = secure ? "__Host-login_browser" : "login_browser";
-  const callbackUrl = ({ request }: Exchange) => site(request) + API_PREFIX + CALLBACK;
-
-  async function beginInBrowser(exchange: Exchange, wanted?: string): Promise<string> {
-    const { caller, request, reply } = exchange;
-    const next = pathOnSite(site(request), wanted);
-    // One value serves all of a browser's tabs, so that their logins do not undo each other.
-    const browser = cookieOf(request, browserCookie)?.match(/^[\w-]{43}$/)?.[0] ?? newSecret();
-    const url = await logins.begin(caller, callbackUrl(exchange), { browser, next });
-    setCookie(reply, { name: browserCookie, value: browser, ttlMs: LOGIN_TTL_MS, secure });
-    return url;
-  }
-
+function loginRoutes(login: BrowserLogin, { logins }: Identity): Route[] {
+  const { secure } = login;
   return [
     route(
       {
@@ -111,7 +88,7 @@ function loginRoutes(config: ServerConfig, { logins }: Identity): Route[] {
         status: 302,
         replies: {},
       },
-      async (input) => input.reply.redirect(await beginInBrowser(input, input.query.next), 302),
+      async (input) => input.reply.redirect(await login.begin(input, input.query.next), 302),
     ),
     route(
       {
@@ -125,14 +102,15 @@ function loginRoutes(config: ServerConfig, { logins }: Identity): Route[] {
       },
       async (input): Promise<shapes.StartedLogin> => {
         const { state, callbackPort: port } = input.body;
-        if (port === undefined) return { url: await beginInBrowser(input) };
-        return { url: await logins.begin(input.caller, callbackUrl(input), { port, state }) };
+        if (port === undefined) return { url: await login.begin(input) };
+        const callbackUrl = login.callbackUrl(input.request);
+        return { url: await logins.begin(input.caller, callbackUrl, { port, state }) };
       },
     ),
     route(
       {
         method: "GET",
-        path: CALLBACK,
+        path: LOGIN_CALLBACK,
         id: "completeLogin",
         access: "anyone",
         summary: "Finish a login: redirect a browser, or with cli=1 give a command its API token",
@@ -148,7 +126,7 @@ function loginRoutes(config: ServerConfig, { logins }: Identity): Route[] {
       async ({ caller, query, request, reply }) => {
         if (query.cli === "1") return logins.exchange(caller, query.code ?? "", query.state);
         const parameters = Object.entries(query).map(([name, value]) => [name, String(value)]);
-        const browser = cookieOf(request, browserCookie);
+        const browser = login.browserOf(request);
         const done = await logins.complete(caller, Object.fromEntries(parameters), browser);
         if ("port" in done)
           return reply.redirect(

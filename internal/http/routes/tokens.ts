@@ -34,7 +34,7 @@ export function tokenRoutes(tokens: ApiTokens, catalogs: Catalogs): Route[] {
         path,
         id: "listTokens",
         access,
-        summary: "List your API tokens, newest first",
+        summary: "List your API tokens and your grants to MCP clients, newest first",
         query: object(paging),
         replies: json(listOf(shapes.apiToken)),
       },
@@ -46,7 +46,7 @@ export function tokenRoutes(tokens: ApiTokens, catalogs: Catalogs): Route[] {
         path: `${path}/{tokenId}`,
         id: "revokeToken",
         access,
-        summary: "Revoke an API token",
+        summary: "Revoke an API token or a grant",
         replies: json(shapes.revocation),
       },
       async ({ caller, params }): Promise<shapes.Revocation> => {
@@ -60,7 +60,7 @@ export function tokenRoutes(tokens: ApiTokens, catalogs: Catalogs): Route[] {
         path,
         id: "revokeAllTokens",
         access,
-        summary: "Revoke all your API tokens",
+        summary: "Revoke all your API tokens and grants",
         // A filter that was ignored would revoke more than was meant.
         query: object({}),
         replies: json(shapes.revocation),

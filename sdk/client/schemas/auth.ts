@@ -1,4 +1,4 @@
-import { flag, identifier, listOf, object, type Shape, text, time } from "./fields.js";
+import { flag, identifier, listOf, object, oneOf, type Shape, text, time } from "./fields.js";
 
 export const authInfo = object(
   {
@@ -106,7 +106,18 @@ export const createdToken = object(
 export type CreatedToken = Shape<typeof createdToken>;
 
 export const apiToken = object(
-  { id: text, name: text, permissions, createdAt: time, expiresAt: time },
+  {
+    id: text,
+    name: text,
+    audience: {
+      ...oneOf("mcp"),
+      description:
+        "Marks a grant to an MCP client, which works only on /mcp. The client chose the name.",
+    },
+    permissions,
+    createdAt: time,
+    expiresAt: time,
+  },
   "id",
   "name",
   "createdAt",
