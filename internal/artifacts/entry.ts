@@ -19,7 +19,7 @@ export type EntryPreparer = (
 export function entryPreparer(
   releases: Releases,
   report: Report,
-  shared: Omit<SpecContext, "name" | "config">,
+  shared: Omit<SpecContext, "name" | "config" | "egress">,
 ): EntryPreparer {
   const readSpec = specReader(releases);
   const readManifest = manifestReader(report);
@@ -52,7 +52,8 @@ export function entryPreparer(
     if (kind !== "plugin") return { manifest, provider };
 
     const overrides = { field, rules: Object.fromEntries(entry.allowedOperations ?? []) };
-    const spec = await readSpec(manifest, overrides, { ...shared, name: entry.name, config });
+    const { name, egress } = entry;
+    const spec = await readSpec(manifest, overrides, { ...shared, name, config, egress });
     const needsSurface = !program && manifest.root.get("spec", "surfaces").node;
     if (spec && needsSurface && !Object.values(spec.surfaces).some(Boolean))
       field.get("surfaces").problem("needs one of rest, openapi, graphql and mcp");

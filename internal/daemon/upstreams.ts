@@ -41,7 +41,10 @@ export class Upstreams {
 
 function urlsOf({ surfaces: { rest, openapi, graphql, mcp }, connections }: PluginSpec): string[] {
   return [
-    ...[rest?.baseUrl, openapi?.baseUrl, graphql?.url, mcp && "url" in mcp ? mcp.url : undefined],
-    ...[...connections.values()].flatMap(({ urls }) => urls),
+    ...[rest?.baseUrl, graphql?.url, mcp && "url" in mcp ? mcp.url : undefined],
+    ...(openapi?.namedUrls ?? []),
+    ...[...connections.values()]
+      .flatMap(({ urls }) => urls)
+      .filter((url) => !openapi?.foreignUrls.includes(url)),
   ].filter((url) => url !== undefined);
 }

@@ -78,7 +78,7 @@ async function readSpec(
   const filled = new Set([...Object.keys(managedPath), ...params]);
   const read = {
     rest: surfaces.rest && readRest(spec, surfaces.rest, filled),
-    openapi: surfaces.openapi && (await readOpenApi(field.get("openapi"), releases, context)),
+    openapi: surfaces.openapi && (await readOpenApi(spec, raw, filled, releases, context)),
     graphql: surfaces.graphql && readGraphQl(field.get("graphql"), surfaces.graphql),
     mcp: surfaces.mcp && readMcp(field.get("mcp"), surfaces.mcp),
   };

@@ -1,5 +1,6 @@
 import type { FromSchema } from "json-schema-to-ts";
 import type { JsonObject } from "../../../sdk/json.js";
+import type { EgressPolicy } from "../../config/egress.js";
 import type { pagination } from "../../config/schema/pagination.js";
 import type { ConnectionSpec } from "./connections.js";
 import type { OpenApiSurface } from "./openapi/index.js";
@@ -102,6 +103,7 @@ export interface SpecContext {
   readonly name: string;
   /** Its entry's `config`. */
   readonly config: JsonObject;
+  readonly egress: EgressPolicy;
   readonly env: Readonly<Record<string, string | undefined>>;
   /** Adds to `Config.secrets` a value that is in no config file. */
   keepSecret(value: string): void;

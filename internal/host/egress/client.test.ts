@@ -3,8 +3,8 @@ import { createServer } from "node:http";
 import { text } from "node:stream/consumers";
 import { gzipSync } from "node:zlib";
 import { afterAll, beforeAll, beforeEach, expect, onTestFinished, test } from "vitest";
+import { isInternalAddress, isListed } from "../../config/addresses.js";
 import { MAX_REPLY_BYTES, UpstreamClient } from "./client.js";
-import { isInternalAddress, isListed } from "./policy.js";
 
 let port = 0;
 let seen = [];

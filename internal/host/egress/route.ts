@@ -2,16 +2,16 @@ import { isIP } from "node:net";
 import type { Dispatcher } from "undici";
 import { GestaltError } from "../../../sdk/errors.js";
 import { isLoopbackHost } from "../../../sdk/loopback.js";
-import { canonicalHost, type EgressPolicy } from "../../config/egress.js";
-import { VERSION } from "../../config/version.js";
-import type { Provenance } from "../../telemetry/index.js";
 import {
   guardedLookup,
   InternalAddressError,
   isInternalAddress,
   isListed,
   type Resolver,
-} from "./policy.js";
+} from "../../config/addresses.js";
+import { canonicalHost, type EgressPolicy } from "../../config/egress.js";
+import { VERSION } from "../../config/version.js";
+import type { Provenance } from "../../telemetry/index.js";
 
 const MAX_REDIRECTS = 5;
 const CONNECT_TIMEOUT_MS = 10_000;

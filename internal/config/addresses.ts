@@ -1,6 +1,6 @@
 import { type LookupAddress, lookup } from "node:dns";
 import { BlockList, isIP, type LookupFunction } from "node:net";
-import { GestaltError } from "../../../sdk/errors.js";
+import { GestaltError } from "../../sdk/errors.js";
 
 /** Addresses that lead into the daemon's own machine or network, or to no one host. */
 const INTERNAL = [
