@@ -3,12 +3,11 @@ import { once } from "node:events";
 import { fileURLToPath } from "node:url";
 import { type DaemonOptions, DaemonProcess } from "../test/support/daemon-process.js";
 
-const BARE_SERVER = fileURLToPath(new URL("bare-server.js", import.meta.url));
-
 export async function withBareServer<Result>(
   use: (url: string) => Promise<Result>,
+  file = "bare-server.js",
 ): Promise<Result> {
-  const child = spawn(process.execPath, [BARE_SERVER], {
+  const child = spawn(process.execPath, [fileURLToPath(new URL(file, import.meta.url))], {
     env: {},
     stdio: ["ignore", "pipe", "inherit"],
   });

@@ -1,3 +1,4 @@
+import type { JsonObject } from "../../sdk/json.js";
 import type { Choice } from "../connections/credential.js";
 import type { Caller } from "../identity/caller.js";
 import type { Catalog, CatalogOperation, Plugin, PluginRegistry } from "../plugins/index.js";
@@ -83,7 +84,7 @@ export class Tools {
 
   /** This makes the operation's schema, if it is one that is made at first use. */
   inputOf(operation: CatalogOperation): ToolInput {
-    const input = this.#inputs.get(operation) ?? new ToolInput(operation.inputSchema);
+    const input = this.#inputs.get(operation) ?? new ToolInput(schemaOf(operation));
     this.#inputs.set(operation, input);
     return input;
   }
@@ -112,5 +113,14 @@ export class Tools {
     }
     this.#shelves.set(catalog, shelf);
     return shelf;
+  }
+}
+
+/** One schema that cannot be made must not sink a whole list. A call to it will give the cause. */
+function schemaOf(operation: CatalogOperation): JsonObject {
+  try {
+    return operation.inputSchema;
+  } catch {
+    return {};
   }
 }

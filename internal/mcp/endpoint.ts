@@ -51,7 +51,7 @@ export class Endpoint {
 
   constructor({ plugins, catalogs, broker, schemas, log, shown }: EndpointParts) {
     const offer = new Offer(plugins, catalogs, broker);
-    this.#modes = { list: listMode(offer, log), search: searchMode(offer, schemas) };
+    this.#modes = { list: listMode(offer), search: searchMode(offer, schemas) };
     this.#shown = shown;
     this.#handler = createMcpHandler(
       ({ requestInfo }) => {

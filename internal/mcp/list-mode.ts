@@ -1,7 +1,5 @@
 import type { Tool as McpTool } from "@modelcontextprotocol/server";
 import { GestaltError } from "../../sdk/errors.js";
-import type { Tool } from "../plugins/tools/tool.js";
-import type { Log } from "../telemetry/index.js";
 import type { Mode } from "./mode.js";
 import type { Offer } from "./offer.js";
 
@@ -11,17 +9,7 @@ const MAX_PAGE_CHARACTERS = 2 * 1024 * 1024;
 const CURSOR = /^after:([\w-]{1,64})$/;
 
 /** Every tool, under its own name. */
-export function listMode(offer: Offer, log: Log): Mode {
-  /** One schema that cannot be made must not cost the caller every other tool. */
-  function definitionOf(tool: Tool): McpTool | undefined {
-    try {
-      return offer.definitionOf(tool);
-    } catch (err) {
-      log.warn({ err }, `${tool.id} is left out of /mcp, since its schema cannot be made`);
-      return undefined;
-    }
-  }
-
+export function listMode(offer: Offer): Mode {
   return {
     instructions:
       "Tools are named <plugin>_<operation>. Where the user has several accounts of a plugin, " +
@@ -40,8 +28,7 @@ export function listMode(offer: Offer, log: Log): Mode {
         if (tools.length === MAX_PAGE_TOOLS || characters >= MAX_PAGE_CHARACTERS)
           return { tools, nextCursor: Buffer.from(`after:${last}`).toString("base64url") };
         last = tool.name;
-        const definition = definitionOf(tool);
-        if (!definition) continue;
+        const definition = offer.definitionOf(tool);
         tools.push(definition);
         characters += JSON.stringify(definition).length;
       }

@@ -6,7 +6,7 @@ import { Tools } from "../access/tools.js";
 import type { Broker } from "../broker/index.js";
 import type { Choice } from "../connections/credential.js";
 import type { Caller } from "../identity/caller.js";
-import type { CatalogOperation, Plugin, PluginRegistry } from "../plugins/index.js";
+import type { Plugin, PluginRegistry } from "../plugins/index.js";
 import type { Tool } from "../plugins/tools/tool.js";
 import { noTool } from "./mode.js";
 import { toolResultOf } from "./results.js";
@@ -83,11 +83,11 @@ export class Offer {
         ...target,
         ...choice,
         input,
-        admit({ visible }: CatalogOperation) {
+        admit({ visible }) {
           if (!tool || !visible) throw new GestaltError("not_found", noTool(name));
           isAdmitted = true;
         },
-        ...(tool && { input: this.#tools.inputOf(tool.operation).restore(input) }),
+        restore: (operation) => this.#tools.inputOf(operation).restore(input),
       });
       return toolResultOf(name, result);
     } catch (error) {

@@ -1,8 +1,14 @@
 import { unescape as unescapeUri } from "node:querystring";
-import { isJsonObject, type JsonObject, type JsonValue } from "../../../sdk/json.js";
+import {
+  isJsonObject,
+  type JsonObject,
+  type JsonValue,
+  nestsDeeperThan,
+} from "../../../sdk/json.js";
 
 /** Past these, a part of a schema admits anything. The depth keeps it within `MAX_JSON_DEPTH`. */
 const MAX_DEPTH = 20;
+const MAX_VALUE_DEPTH = 12;
 const MAX_SUBSCHEMAS = 20_000;
 
 const TYPES = ["string", "number", "integer", "boolean", "object", "array", "null"];
@@ -22,13 +28,14 @@ const VALUES = new Map([
   ...each("multipleOf", (value) => typeof value === "number" && value > 0),
   ...each("pattern", isPattern),
 ]);
-const HOLD_ONE = ["items", "additionalProperties", "propertyNames", "not", "if", "then", "else"];
-const HOLD_LIST = ["allOf", "anyOf", "oneOf", "prefixItems"];
+const HOLD_ONE = ["items", "additionalProperties", "propertyNames"];
+const HOLD_LIST = ["allOf", "anyOf", "prefixItems"];
 const HOLD_MAP = ["properties", "patternProperties"];
 
 /**
  * Rewrites the parts of one schema, of any draft or none, as valid JSON Schema 2020-12 whose every
- * `$ref` points into `definitions`. What it cannot say is left out.
+ * `$ref` points into `definitions`. What it cannot say is left out, so the result may admit more, and
+ * never less. That rules out `not`, `if` and `oneOf`, where a looser part makes a stricter whole.
  */
 export class PlainSchemas {
   readonly #root: JsonObject;
@@ -47,7 +54,8 @@ export class PlainSchemas {
     const plain: JsonObject = {};
     for (const [keyword, value] of Object.entries(updated(schema))) {
       if (value === undefined) continue;
-      if (VALUES.get(keyword)?.(value)) plain[keyword] = value;
+      if (VALUES.get(keyword)?.(value) && !nestsDeeperThan(value, MAX_VALUE_DEPTH))
+        plain[keyword] = value;
       else if (keyword === "additionalProperties" && typeof value === "boolean")
         plain[keyword] = value;
       else if (HOLD_ONE.includes(keyword)) plain[keyword] = inner(value);
@@ -125,11 +133,12 @@ function typesOf({ type, nullable }: JsonObject): string[] {
   return [...new Set(nullable === true ? [...known, "null"] : known)];
 }
 
-/** With the spellings of earlier drafts replaced. */
+/** With `oneOf`, and the spellings of earlier drafts, replaced. */
 function updated(schema: JsonObject): Record<string, JsonValue | undefined> {
   const { items, additionalItems, minimum, maximum, exclusiveMinimum, exclusiveMaximum } = schema;
   return {
     ...schema,
+    anyOf: schema.anyOf ?? schema.oneOf,
     ...(Array.isArray(items) && { prefixItems: items, items: additionalItems }),
     ...(exclusiveMinimum === true && { exclusiveMinimum: minimum, minimum: undefined }),
     ...(exclusiveMaximum === true && { exclusiveMaximum: maximum, maximum: undefined }),
