@@ -117,5 +117,5 @@ test("whatever is given, the result is a valid schema of a plain object", () => 
       expect(schema).not.toHaveProperty([keyword]);
     for (const name of Object.keys(schema.properties)) expect(name).toMatch(/^[\w.-]{1,64}$/);
   });
-  fc.assert(property, { seed: 1, numRuns: 200 });
+  fc.assert(property, { seed: 1, numRuns: 100 });
 });

@@ -88,7 +88,7 @@ function fieldsOf(
     ...partsOf(schema.allOf),
     ...[schema.anyOf, schema.oneOf].map(partsOf).map(either),
     // Which branch applies is not said, so neither requires anything.
-    either(partsOf([schema.then ?? {}, schema.else ?? {}, {}])),
+    either(partsOf([schema.then ?? true, schema.else ?? true, true])),
   ];
   const own = Object.entries(isJsonObject(schema.properties) ? schema.properties : {})
     .filter(([, field]) => field !== false)

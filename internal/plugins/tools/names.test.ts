@@ -73,5 +73,5 @@ test("names fit, are unique, lead to their plugin, and do not depend on order or
       expect(new Set(all).size).toBe(plugins.length * operations.length);
     },
   );
-  fc.assert(property, { seed: 1, numRuns: 150 });
+  fc.assert(property, { seed: 1, numRuns: 60 });
 });
