@@ -1,4 +1,4 @@
-import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
+import { GestaltError, hasCode, messageOf, unlessNotFound } from "../../sdk/errors.js";
 import { SEALED, type SealedField, type Store } from "../store/index.js";
 import { untilUncontended } from "./contention.js";
 import type { Keys } from "./keys.js";
@@ -44,7 +44,10 @@ export async function rotateKeys(
   const counts = { resealed: 0, discarded: 0 };
   for (const sealed of Object.values(SEALED)) {
     const sealer = new Sealer(keys, sealed);
-    for await (const { id, [sealed.field]: value } of store.db.objectStore(sealed.store).scan()) {
+    const records = store.db.objectStore(sealed.store);
+    // A store that was never made holds nothing.
+    if (!(await unlessNotFound(records.count()))) continue;
+    for await (const { id, [sealed.field]: value } of records.scan()) {
       if (typeof value !== "string" || keyIdOf(value) === current) continue;
       try {
         if (await reseal(store, sealed, sealer, id)) counts.resealed++;
@@ -52,8 +55,7 @@ export async function rotateKeys(
         if (!hasCode(error, "data_loss")) throw error;
         if (!discardUnreadable)
           throw new GestaltError("data_loss", `${messageOf(error)}; ${DISCARD} deletes it`);
-        await store.db.objectStore(sealed.store).delete(id);
-        counts.discarded++;
+        if (await discard(store, sealed, id, value)) counts.discarded++;
       }
     }
   }
@@ -62,7 +64,7 @@ export async function rotateKeys(
   return counts;
 }
 
-/** False if the record has gone meanwhile. A transaction keeps others' changes to its other fields. */
+/** False if the record has gone meanwhile. A transaction keeps what others write, such as a refresh. */
 function reseal({ db }: Store, { store, field }: SealedField, sealer: Sealer, id: string) {
   return untilUncontended(() =>
     db.transaction([store], "readwrite", async (transaction) => {
@@ -78,4 +80,16 @@ function reseal({ db }: Store, { store, field }: SealedField, sealer: Sealer, id
       return true;
     }),
   );
+}
+
+/** False if someone has replaced the unreadable value meanwhile. */
+async function discard({ db }: Store, { store, field }: SealedField, id: string, value: string) {
+  try {
+    const preconditions = [{ store, id, fields: { [field]: value } }];
+    await db.batch({ preconditions, writes: [{ store, delete: id }] });
+    return true;
+  } catch (error) {
+    if (hasCode(error, "failed_precondition")) return false;
+    throw error;
+  }
 }

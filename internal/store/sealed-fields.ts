@@ -8,4 +8,7 @@ export interface SealedField {
 export const SEALED = {
   loginState: { store: "logins", field: "providerState" },
   webhookDelivery: { store: "webhook_payloads", field: "payload" },
+  connectionAttempt: { store: "connection_attempts", field: "secret" },
+  connectionClient: { store: "connection_clients", field: "secret" },
+  connection: { store: "connections", field: "secret" },
 } as const satisfies Record<string, SealedField>;

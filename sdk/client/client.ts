@@ -2,6 +2,7 @@ import { type AdminApi, adminApi } from "./admin.js";
 import { type AgentApi, agentApi } from "./agent.js";
 import { type AuthApi, authApi, type TokensApi, tokensApi } from "./auth.js";
 import { type AuthorizationApi, authorizationApi } from "./authorization.js";
+import { type ConnectionsApi, connectionsApi } from "./connections.js";
 import { type PluginsApi, pluginsApi } from "./plugins.js";
 import { type ClientOptions, createTransport } from "./transport.js";
 
@@ -18,6 +19,7 @@ export interface Client {
   readonly auth: AuthApi;
   readonly tokens: TokensApi;
   readonly plugins: PluginsApi;
+  readonly connections: ConnectionsApi;
   readonly agent: AgentApi;
   /** If the daemon has a management listener, this needs a client with that listener's URL. */
   readonly admin: AdminApi & { readonly authorization: AuthorizationApi };
@@ -42,6 +44,7 @@ export function createClient(options: ClientOptions): Client {
     auth: authApi(transport),
     tokens: tokensApi(transport),
     plugins: pluginsApi(transport),
+    connections: connectionsApi(transport),
     agent: agentApi(transport),
     admin: { ...adminApi(admin), authorization: authorizationApi(admin) },
   };

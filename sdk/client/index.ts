@@ -28,6 +28,11 @@ export type {
   RoleMember,
   Verdict,
 } from "./schemas/authorization.js";
+export type {
+  ConnectionResult,
+  NewManualConnection,
+  NewOAuthConnection,
+} from "./schemas/connections.js";
 export type { Member, NewMember, NewSharedMember, SharedMember } from "./schemas/members.js";
 export type { Message, MessagePart, ToolRef } from "./schemas/messages.js";
 export type { Operation, Plugin } from "./schemas/plugins.js";

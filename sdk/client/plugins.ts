@@ -39,7 +39,8 @@ export interface PageQuery {
 
 export interface PluginsApi {
   list(query?: PageQuery, options?: CallOptions): Promise<Page<Plugin>>;
-  operations(plugin: string, query?: PageQuery, options?: CallOptions): Promise<Page<Operation>>;
+  /** Some plugins ask their upstream which operations there are, with the credential that is chosen. */
+  operations(plugin: string, query?: PageQuery, options?: InvokeOptions): Promise<Page<Operation>>;
   /** Throws when the daemon refuses the call or cannot make it, not for the operation's status. */
   invoke(
     plugin: string,
@@ -49,17 +50,26 @@ export interface PluginsApi {
   ): Promise<OperationResult>;
 }
 
+export const choiceOf = ({ connection, instance }: InvokeOptions = {}) => ({
+  _connection: connection,
+  _instance: instance,
+});
+
 export function pluginsApi(transport: Transport): PluginsApi {
   return {
     list: (query, options) => transport.page("/integrations", { ...query }, options),
     operations: async (plugin, query, options) =>
-      transport.page(path`/integrations/${plugin}/operations`, { ...query }, options),
+      transport.page(
+        path`/integrations/${plugin}/operations`,
+        { ...query, ...choiceOf(options) },
+        options,
+      ),
     async invoke(plugin, operation, input = {}, options = {}) {
       const [response, text] = await transport.exchange(
         {
           method: "POST",
           path: path`/${plugin}/${operation}`,
-          query: { _connection: options.connection, _instance: options.instance },
+          query: choiceOf(options),
           body: input,
         },
         { signal: options.signal, timeoutMs: options.timeoutMs ?? INVOKE_TIMEOUT_MS },

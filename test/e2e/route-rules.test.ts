@@ -2,8 +2,10 @@ import { afterAll, beforeAll, expect, test } from "vitest";
 import { sharedDaemon } from "../support/daemon.js";
 import { apiOf, bearer, send } from "../support/http.js";
 import { OidcServer } from "../support/oidc-server.js";
+import { connectionPlugins } from "../support/route-fixtures/connections.js";
 import type { RouteFixture } from "../support/route-fixtures/fixture.js";
 import { ROUTE_FIXTURES } from "../support/route-fixtures.js";
+import { sharedUpstream } from "../support/upstream-server.js";
 
 const ADMIN = "admin@example.com";
 const UNLIMITED = { requests: 1_000_000 };
@@ -17,6 +19,7 @@ const RULES = {
 const oidc = new OidcServer();
 beforeAll(() => oidc.start());
 afterAll(() => oidc.stop());
+const upstream = sharedUpstream(() => ({ body: [{ id: "1" }, { id: "2" }] }));
 
 const daemon = sharedDaemon(() => ({
   overlay: {
@@ -31,7 +34,10 @@ const daemon = sharedDaemon(() => ({
       },
     },
     providers: { authentication: { sso: { source: "oidc", config: oidc.config } } },
-    plugins: { guarded: { source: "notes", cache: ["memory"], authorizationPolicy: "few" } },
+    plugins: {
+      ...connectionPlugins(upstream.url),
+      guarded: { source: "notes", cache: ["memory"], authorizationPolicy: "few" },
+    },
   },
 }));
 

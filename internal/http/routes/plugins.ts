@@ -10,7 +10,7 @@ import type { Services } from "./services.js";
 export const invocationPath = (plugin: string, operation: string) =>
   `/${plugin}/${encodeURIComponent(operation)}`;
 
-export function pluginRoutes({ access: { catalogs } }: Services): Route[] {
+export function pluginRoutes({ access: { catalogs }, connections }: Services): Route[] {
   const query = object(paging);
   const choice = object({ ...paging, _connection: text, _instance: text });
   const access = "subject-or-narrowed";
@@ -27,7 +27,15 @@ export function pluginRoutes({ access: { catalogs } }: Services): Route[] {
       },
       async (input) => {
         const usable = (await catalogs.declaredViewOf(input.caller)).list();
-        return paged(input, pageOf(usable.map(pluginRow), input.query));
+        const statusOf = await connections.statusesOf(input.caller.subject.id);
+        const rows = usable.map(
+          ({ plugin }): shapes.Plugin => ({
+            name: plugin.name,
+            ...plugin.info(),
+            ...statusOf(plugin.name),
+          }),
+        );
+        return paged(input, pageOf(rows, input.query));
       },
     ),
     route(
@@ -49,18 +57,6 @@ export function pluginRoutes({ access: { catalogs } }: Services): Route[] {
       },
     ),
   ];
-}
-
-/** An executable plugin needs no credential of the caller's, so it always counts as connected. */
-function pluginRow({ plugin }: PluginView): shapes.Plugin {
-  const connection = {
-    instances: [],
-    authTypes: [],
-    connectionParams: {},
-    credentialFields: [],
-    connections: [],
-  };
-  return { name: plugin.name, ...plugin.info(), connected: true, ...connection };
 }
 
 function operationRows(view: PluginView): shapes.Operation[] {

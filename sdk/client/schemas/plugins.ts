@@ -1,6 +1,12 @@
 import { anyJson, flag, jsonObject, listOf, object, type Shape, text } from "./fields.js";
 
 const credentialFields = listOf(object({ name: text, label: text, description: text }, "name"));
+/** Those that a person is asked for, by name. */
+const connectionParams = {
+  type: "object",
+  additionalProperties: object({ required: flag, description: text, default: text }),
+} as const;
+const instance = object({ name: text, connection: text, reconnectRequired: flag }, "name");
 
 export const plugin = object(
   {
@@ -9,9 +15,9 @@ export const plugin = object(
     description: text,
     iconSvg: text,
     connected: flag,
-    instances: listOf(object({ name: text, connection: text }, "name")),
+    instances: listOf(instance),
     authTypes: listOf(text),
-    connectionParams: jsonObject,
+    connectionParams,
     credentialFields,
     connections: listOf(
       object(
@@ -21,8 +27,10 @@ export const plugin = object(
           mode: text,
           connected: flag,
           connectable: flag,
+          default: flag,
           authTypes: listOf(text),
           credentialFields,
+          connectionParams,
         },
         "name",
         "connected",
