@@ -20,7 +20,14 @@ export * from "./indexeddb/index.js";
 export type { JsonObject, JsonValue } from "./json.js";
 export { AgentManager } from "./plugin/agent-manager.js";
 export type { Authority } from "./plugin/authority.js";
+export type { UpstreamCredential } from "./plugin/credential.js";
 export { definePlugin, type PluginDefinition } from "./plugin/define-plugin.js";
+export type {
+  CatalogContext,
+  HookContext,
+  NewCredential,
+  WebhookDelivery,
+} from "./plugin/hooks.js";
 export { type Operation, type OperationContext, operation } from "./plugin/operation.js";
 export { PluginInvoker } from "./plugin/plugin-invoker.js";
 export type { Subject } from "./plugin/subject.js";

@@ -8,6 +8,8 @@ import { SESSION_COOKIE } from "./cookies.js";
 import { PROBLEM_TYPE } from "./problems.js";
 import { fullPath, json, type RouteSpec } from "./route.js";
 import { invocationPath } from "./routes/plugins.js";
+import { isWebhookRoute, type WebhookRoute } from "./routes/webhooks.js";
+import { mediaTypesOf } from "./webhook-input.js";
 
 type Described = Omit<RouteSpec, "query" | "body"> & {
   readonly query?: object | undefined;
@@ -21,7 +23,10 @@ const SECURITY_SCHEMES = {
   session: { type: "apiKey", in: "cookie", name: SESSION_COOKIE },
 };
 
-/** An OpenAPI 3.1 document of the fixed routes and of the plugin operations that a caller may use. */
+/**
+ * An OpenAPI 3.1 document of the fixed routes, of the plugin operations that a caller may use, and of
+ * the webhooks that lead to those.
+ */
 export function openApiDocument(
   routes: readonly RouteSpec[],
   plugins: readonly PluginView[],
@@ -30,10 +35,19 @@ export function openApiDocument(
   const operations = plugins.flatMap((view) =>
     view.usable().flatMap((operation) => pluginRoutes(view.plugin.name, operation, schemas)),
   );
-  const paths: Record<string, object> = {};
-  for (const route of [...routes, ...operations]) {
+  const usable = new Set(operations.map(({ id }) => id));
+  const paths: Record<string, Record<string, object>> = {};
+  const place = (route: Described, described: object) => {
     const path = fullPath(route);
-    paths[path] = { ...paths[path], [route.method.toLowerCase()]: operationObject(route) };
+    paths[path] = { ...paths[path], [route.method.toLowerCase()]: described };
+  };
+  for (const route of [...routes.filter((one) => !isWebhookRoute(one)), ...operations])
+    place(route, operationObject(route));
+  // A webhook takes the route of an operation that has the same one.
+  for (const route of routes.filter(isWebhookRoute)) {
+    const { plugin, target } = route.webhook;
+    delete paths[fullPath(route)]?.[route.method.toLowerCase()];
+    if (usable.has(`${plugin}.${target}`)) place(route, webhookObject(route));
   }
   const failure = {
     description: "The request failed.",
@@ -80,6 +94,16 @@ function pluginRoutes(
   };
   const safe = operation.readOnly || operation.method === "GET";
   return safe ? [post, { ...shared, method: "GET", id: `${id}:get`, query: input }] : [post];
+}
+
+function webhookObject(route: WebhookRoute) {
+  const { webhook } = route;
+  const description = `It calls ${webhook.target}. Its security scheme is ${webhook.scheme.type}.`;
+  const content = Object.fromEntries(mediaTypesOf(webhook).map((type) => [type, {}]));
+  return {
+    ...operationObject({ ...route, description }),
+    requestBody: route.method === "GET" ? undefined : { required: webhook.needsBody, content },
+  };
 }
 
 function operationObject({

@@ -1,22 +1,47 @@
-import { GestaltError } from "../errors.js";
-import {
-  ConnectionMode,
-  type ExecuteRequest,
-  IntegrationProvider,
-} from "../gen/gestalt/provider/v1/plugin_pb.js";
+import { GestaltError, httpStatusOf } from "../errors.js";
+import { ConnectionMode, IntegrationProvider } from "../gen/gestalt/provider/v1/plugin_pb.js";
 import type { JsonObject } from "../json.js";
 import { problemOf } from "../problem.js";
 import { PROTOCOL_VERSION } from "../provider/protocol.js";
 import { checkedConfig, checkProtocolVersion, type Provider } from "../provider/provider.js";
 import { type CallContext, implement } from "../rpc/index.js";
-import type { Operation, OperationContext } from "./operation.js";
-import type { Subject } from "./subject.js";
+import { Invocation } from "./context.js";
+import {
+  type CatalogContext,
+  deliveryOf,
+  type HookContext,
+  type NewCredential,
+  newCredentialOf,
+  type WebhookDelivery,
+} from "./hooks.js";
+import type { Operation } from "./operation.js";
+
+type Operations = Readonly<Record<string, Operation>>;
+type Params = Readonly<Record<string, string>>;
 
 export interface PluginDefinition<Config> {
   readonly displayName?: string;
   readonly description?: string;
   /** By id. An id may hold dots, as in `chat.postMessage`. */
-  readonly operations: Readonly<Record<string, Operation>>;
+  readonly operations: Operations;
+  /**
+   * Further operations that this caller has, such as one for each table of their account. It runs
+   * for a listing, and again for each call of an operation that `operations` lacks.
+   */
+  operationsFor?(context: CatalogContext): Operations | Promise<Operations>;
+  /** Gives params to store with a credential that is being connected. To refuse it, throw. */
+  postConnect?(
+    credential: NewCredential,
+    context: HookContext,
+  ): Params | undefined | Promise<Params | undefined>;
+  /**
+   * Gives the id of the user or service account that a delivery runs as, or undefined for the
+   * webhook's own subject. To refuse the delivery, throw a GestaltError.
+   */
+  webhookSubject?(
+    delivery: WebhookDelivery,
+    context: HookContext,
+  ): string | undefined | Promise<string | undefined>;
   /** Called once before any operation, with the entry's `config`. Host services work by then. */
   configure?(config: Config, context: { readonly name: string }): void | Promise<void>;
   close?(): void | Promise<void>;
@@ -35,6 +60,14 @@ export function definePlugin<Config = JsonObject>(definition: PluginDefinition<C
     kind: "plugin",
     open() {
       let config: JsonObject = {};
+      const hookContext = ({ signal, deadline, traceparent }: CallContext): HookContext => ({
+        config,
+        signal,
+        deadline,
+        traceparent,
+      });
+      const callersOwn = async (context: CatalogContext) =>
+        new Map(Object.entries((await definition.operationsFor?.(context)) ?? {}));
       const service = implement(IntegrationProvider, {
         getMetadata: () => ({
           displayName,
@@ -45,6 +78,8 @@ export function definePlugin<Config = JsonObject>(definition: PluginDefinition<C
             description,
             operations: [...operations].map(catalogEntry),
           },
+          supportsSessionCatalog: definition.operationsFor !== undefined,
+          supportsPostConnect: definition.postConnect !== undefined,
           minProtocolVersion: PROTOCOL_VERSION,
           maxProtocolVersion: PROTOCOL_VERSION,
         }),
@@ -56,16 +91,50 @@ export function definePlugin<Config = JsonObject>(definition: PluginDefinition<C
         },
         async execute(request, call) {
           try {
-            const operation = operations.get(request.operation);
+            const context = new Invocation(request, call, config);
+            const operation =
+              operations.get(request.operation) ??
+              (await callersOwn(context)).get(request.operation);
             if (!operation) {
               throw new GestaltError("not_found", `there is no operation "${request.operation}"`);
             }
-            const context = new Invocation(request, call, config);
             const output = await operation.run(request.params ?? {}, context);
             return { status: 200, body: JSON.stringify(output) ?? "{}" };
           } catch (thrown) {
-            const problem = problemOf(shownToCaller(thrown, request));
+            const problem = problemOf(
+              shownToCaller(thrown, request.operation, request.invocationId),
+            );
             return { status: problem.status, body: JSON.stringify(problem) };
+          }
+        },
+        async getSessionCatalog(request, call) {
+          try {
+            const own = await callersOwn(new Invocation(request, call, config));
+            return { catalog: { operations: [...own].map(catalogEntry) } };
+          } catch (thrown) {
+            throw shownToCaller(thrown, "operationsFor", request.invocationId);
+          }
+        },
+        async postConnect({ token }, call) {
+          try {
+            const credential = token && newCredentialOf(token);
+            return {
+              metadata:
+                credential && (await definition.postConnect?.(credential, hookContext(call))),
+            };
+          } catch (thrown) {
+            throw shownToCaller(thrown, "postConnect");
+          }
+        },
+        async resolveHTTPSubject({ request }, call) {
+          try {
+            const id =
+              request &&
+              (await definition.webhookSubject?.(deliveryOf(request), hookContext(call)));
+            return id ? { subject: { id } } : {};
+          } catch (thrown) {
+            const { code, message } = shownToCaller(thrown, "webhookSubject");
+            return { rejectStatus: httpStatusOf(code), rejectMessage: message };
           }
         },
       });
@@ -99,46 +168,9 @@ function catalogEntry([id, operation]: [string, Operation]) {
 }
 
 /** Only a GestaltError was written for the caller. Any other may hold a secret, so it is logged. */
-function shownToCaller(thrown: unknown, { operation, invocationId }: ExecuteRequest): GestaltError {
+function shownToCaller(thrown: unknown, what: string, requestId?: string): GestaltError {
   if (thrown instanceof GestaltError) return thrown;
-  console.error(`${operation} failed in request ${invocationId}:`, thrown);
-  return new GestaltError(
-    "internal",
-    `${operation} failed; the daemon's log has the cause, under request ${invocationId}`,
-  );
-}
-
-/** A class, so that `signal` stays a getter that costs nothing until it is read. */
-class Invocation implements OperationContext {
-  readonly subject: Subject;
-  readonly role: string | undefined;
-  readonly config: JsonObject;
-  readonly idempotencyKey: string | undefined;
-  readonly invocationId: string;
-  readonly invocationToken: string;
-  readonly deadline: number | undefined;
-  readonly traceparent: string | undefined;
-  readonly #call: CallContext;
-
-  constructor(request: ExecuteRequest, call: CallContext, config: JsonObject) {
-    const {
-      id = "",
-      kind = "",
-      displayName = "",
-      authSource = "",
-    } = request.context?.subject ?? {};
-    this.subject = { id, kind, displayName, authSource };
-    this.role = request.context?.access?.role || undefined;
-    this.config = config;
-    this.idempotencyKey = request.idempotencyKey || undefined;
-    this.invocationId = request.invocationId;
-    this.invocationToken = request.invocationToken;
-    this.deadline = call.deadline;
-    this.traceparent = call.traceparent;
-    this.#call = call;
-  }
-
-  get signal(): AbortSignal {
-    return this.#call.signal;
-  }
+  console.error(`${what} failed${requestId ? ` in request ${requestId}` : ""}:`, thrown);
+  const where = requestId ? `, under request ${requestId}` : "";
+  return new GestaltError("internal", `${what} failed; the daemon's log has the cause${where}`);
 }

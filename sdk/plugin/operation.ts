@@ -3,6 +3,7 @@ import type { FromSchema, JSONSchema } from "json-schema-to-ts";
 import { GestaltError } from "../errors.js";
 import { isJsonObject, type JsonObject } from "../json.js";
 import type { CallContext } from "../rpc/index.js";
+import type { UpstreamCredential } from "./credential.js";
 import type { Subject } from "./subject.js";
 
 /** A Standard Schema that can describe itself, as those of zod 4 do, or a JSON Schema of an object. */
@@ -19,6 +20,8 @@ export interface OperationContext extends CallContext {
   readonly subject: Subject;
   /** The caller's role under the plugin's `authorizationPolicy`, if they have one. */
   readonly role: string | undefined;
+  /** For the plugin's upstream service. Undefined if the call uses no connection. */
+  readonly credential?: UpstreamCredential | undefined;
   /** The plugin's `config`, from the daemon's config file. */
   readonly config: JsonObject;
   /** The same on every repeat of one logical call, when the caller gave one. */

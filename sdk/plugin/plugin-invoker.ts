@@ -32,9 +32,24 @@ export class PluginInvoker {
   ): Promise<OperationResult> {
     const { input: params, ...fields } = call;
     const request = { ...fields, params, invocationToken: authority.invocationToken };
-    const { status, body: text } = await this.#client.invoke(request, authority);
-    const parsed = parseJson(text);
-    return { status, text, body: parsed === undefined ? text : parsed };
+    return resultOf(await this.#client.invoke(request, authority));
+  }
+
+  /** Sends a document to a plugin's GraphQL surface. It is a call of that plugin's `graphql`. */
+  async graphql(
+    call: {
+      readonly plugin: string;
+      readonly query: string;
+      readonly variables?: JsonObject;
+      readonly connection?: string;
+      readonly instance?: string;
+      readonly idempotencyKey?: string;
+    },
+    authority: Authority,
+  ): Promise<OperationResult> {
+    const { query: document, ...fields } = call;
+    const request = { ...fields, document, invocationToken: authority.invocationToken };
+    return resultOf(await this.#client.invokeGraphQL(request, authority));
   }
 
   /**
@@ -61,4 +76,9 @@ export class PluginInvoker {
     const { invocationToken } = await this.#client.exchangeInvocationToken(request, authority);
     return { invocationToken };
   }
+}
+
+function resultOf({ status, body: text }: { status: number; body: string }): OperationResult {
+  const parsed = parseJson(text);
+  return { status, text, body: parsed === undefined ? text : parsed };
 }

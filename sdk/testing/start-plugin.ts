@@ -2,6 +2,7 @@ import { randomUUID } from "node:crypto";
 import { GestaltError, isErrorCode } from "../errors.js";
 import { IntegrationProvider } from "../gen/gestalt/provider/v1/plugin_pb.js";
 import { isJsonObject, type JsonObject, type JsonValue, parseJson } from "../json.js";
+import type { UpstreamCredential } from "../plugin/credential.js";
 import type { Provider } from "../provider/provider.js";
 import { createClient } from "../rpc/index.js";
 import { type RunningProvider, startProvider } from "./start-provider.js";
@@ -13,7 +14,11 @@ export interface RunningPlugin extends RunningProvider {
   invoke(
     operation: string,
     input?: JsonObject,
-    caller?: { readonly subjectId?: string; readonly role?: string },
+    caller?: {
+      readonly subjectId?: string;
+      readonly role?: string;
+      readonly credential?: Partial<UpstreamCredential>;
+    },
   ): Promise<JsonValue>;
 }
 
@@ -30,10 +35,22 @@ export async function startPlugin(plugin: Provider, config?: JsonObject): Promis
   const rpc = createClient(IntegrationProvider, running.channel);
   return {
     ...running,
-    async invoke(operation, params = {}, { subjectId = "user:test", role } = {}) {
+    async invoke(operation, params = {}, { subjectId = "user:test", role, credential } = {}) {
       const subject = { id: subjectId, kind: subjectId.split(":")[0] };
+      const {
+        token,
+        params: connectionParams,
+        mode = "user",
+        connection = "default",
+        instance = "default",
+      } = credential ?? {};
+      const context = {
+        subject,
+        access: { role },
+        credential: credential && { mode, connection, instance },
+      };
       const { status, body } = await rpc.execute(
-        { operation, params, invocationId: randomUUID(), context: { subject, access: { role } } },
+        { operation, params, token, connectionParams, invocationId: randomUUID(), context },
         { deadline: Date.now() + CALL_TIMEOUT_MS },
       );
       const result = parseJson(body) ?? null;

@@ -7,7 +7,7 @@ export const securitySchemes = entries(
     type: { enum: ["hmac", "apiKey", "http", "none"], description: "Required. Its kind." },
     description: text("What it is for."),
     secret: {
-      ...fields("The shared secret, or where to read it.", {
+      ...fields("The shared secret, or where to read it. For basic, it is user:password.", {
         env: filledText("A variable of the daemon's environment."),
       }),
       type: ["string", "object"],
@@ -16,9 +16,16 @@ export const securitySchemes = entries(
     signaturePrefix: text("For hmac: what comes before the signature, such as sha256=."),
     payloadTemplate: filledText("For hmac: what is signed, with {raw_body} and {header:Name}."),
     timestampHeader: filledText("For hmac: the header that says when it was sent."),
-    maxAgeSeconds: { type: "integer", minimum: 1, description: "For hmac: how old it may be." },
+    maxAgeSeconds: {
+      type: "integer",
+      minimum: 1,
+      description: "For hmac: how far its timestamp may be from now. The default is 300.",
+    },
     name: filledText("For apiKey: the header or parameter that holds the key."),
-    in: { enum: ["header", "query"], description: "For apiKey: which of the two it is." },
+    in: {
+      enum: ["header", "query"],
+      description: "For apiKey: which of the two it is. The default is header.",
+    },
     scheme: { enum: ["basic", "bearer"], description: "For http: the Authorization scheme." },
   }),
 );

@@ -4,20 +4,40 @@ import {
   type ProviderMetadata,
 } from "../../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
 import { type Client, createClient } from "../../../sdk/rpc/index.js";
+import type { UpstreamCredential } from "../../connections/credential.js";
 import { type HostedProvider, ProviderDownError } from "../../host/index.js";
 import type { InvocationTokens } from "../../identity/invocation-tokens.js";
-import type { Catalog, Execution, OperationResult, PluginInfo } from "../plugin.js";
-import type { Surface } from "../surface.js";
+import type { Asker, Catalog, Execution, OperationResult, PluginInfo } from "../plugin.js";
+import type { Discovery, Surface } from "../surface.js";
 import { catalogFromWire } from "./catalog.js";
-import type { PluginHooks } from "./hooks.js";
+import { handingOver, hooksOf, type PluginHooks } from "./hooks.js";
 
 /** The operations that are code in a provider process. */
 export class ExecutableSurface implements Surface {
   readonly name: string;
-  readonly hooks: PluginHooks | undefined;
+  readonly hooks: PluginHooks;
   readonly #hosted: HostedProvider;
   readonly #client: Client<typeof IntegrationProvider>;
   readonly #tokens: InvocationTokens;
+  readonly #discovery: Discovery = {
+    connection: undefined,
+    perSubject: true,
+    discover: async (request) => {
+      const { caller, credential, deadline } = request;
+      const { catalog } = await handingOver(this.#hosted, credential.secrets, () =>
+        this.#client.getSessionCatalog(
+          {
+            token: credential.token,
+            connectionParams: credential.params,
+            invocationId: caller.requestId,
+            context: contextOf(request),
+          },
+          { deadline, traceparent: caller.traceparent },
+        ),
+      );
+      return catalogFromWire(catalog);
+    },
+  };
   #known: { metadata: ProviderMetadata; catalog: Catalog } | undefined;
 
   constructor(hosted: HostedProvider, tokens: InvocationTokens) {
@@ -25,6 +45,7 @@ export class ExecutableSurface implements Surface {
     this.name = hosted.provider.entry.name;
     this.#hosted = hosted;
     this.#client = createClient(IntegrationProvider, hosted.channel);
+    this.hooks = hooksOf(hosted, this.#client);
   }
 
   info(): PluginInfo {
@@ -44,19 +65,26 @@ export class ExecutableSurface implements Surface {
     return this.#known?.catalog;
   }
 
+  discovery(): Discovery | undefined {
+    return this.#hosted.greeting()?.metadata?.supportsSessionCatalog ? this.#discovery : undefined;
+  }
+
   trouble(): string | undefined {
     return this.#hosted.trouble();
   }
 
   async execute(execution: Execution): Promise<OperationResult> {
-    const { caller, admission, operation, input, idempotencyKey, signal, deadline } = execution;
+    const { caller, credential, operation, input, idempotencyKey, signal, deadline } = execution;
+    this.#hosted.conceal(credential.secrets);
     const request = {
       operation: operation.id,
       params: input,
+      token: credential.token,
+      connectionParams: credential.mode === "none" ? undefined : credential.params,
       invocationId: caller.requestId,
       invocationToken: this.#tokens.lend(this.name, caller),
       idempotencyKey,
-      context: { subject: caller.subject, access: admission },
+      context: contextOf(execution),
     };
     try {
       const result = await this.#client.execute(request, {
@@ -80,4 +108,18 @@ export class ExecutableSurface implements Surface {
       this.#tokens.takeBack(request.invocationToken);
     }
   }
+}
+
+function contextOf({
+  caller: { subject },
+  admission,
+  credential,
+}: Asker & { readonly credential: UpstreamCredential }) {
+  const { mode, connection, instance } = credential;
+  const subjectId = mode === "user" ? subject.id : "";
+  return {
+    subject,
+    access: admission,
+    credential: mode === "none" ? undefined : { mode, subjectId, connection, instance },
+  };
 }
