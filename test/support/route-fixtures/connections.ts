@@ -40,8 +40,8 @@ export const CONNECTIONS: Readonly<Record<string, RouteFixture>> = {
     for: "owner",
     narrowed: 403,
     async call({ owner }) {
-      await owner.client.connections.connectManual(MANUAL);
-      return { params: { plugin: "linked" } };
+      await owner.client.connections.connectManual({ ...MANUAL, instance: "owners" });
+      return { params: { plugin: "linked" }, query: { _instance: "owners" } };
     },
   },
 };
