@@ -38,6 +38,9 @@ server:
   admin:
     authorizationPolicy: staff
     allowedRoles: [admin]
+  egress:
+    # With "deny", a plugin reaches only the hosts in its own egress.allowedHosts. See docs/egress.md.
+    defaultAction: allow
   providers:
     # The store for the daemon's own records.
     indexeddb: main
@@ -142,6 +145,60 @@ plugins:
     source: notes
     displayName: Notes
     cache: [memory]
+
+  # A plugin that is only a manifest. An entry's fields merge over the manifest's.
+  httpbin:
+    source: httpbin
+    # Whether its operations are offered on /mcp.
+    mcp: true
+    egress:
+      allowedHosts: [httpbin.org]
+
+  # An API that has no manifest, described here. See docs/surfaces.md.
+  tickets:
+    source: api
+    headers:
+      X-Api-Version: "2"
+    surfaces:
+      rest:
+        baseUrl: https://tickets.example.com/api
+        operations:
+          - name: list
+            description: List tickets.
+            method: GET
+            path: /tickets
+          - name: comment
+            description: Comment on a ticket.
+            method: POST
+            path: /tickets/{id}/comments
+            parameters:
+              - { name: id, type: string }
+              - { name: text, type: string, required: true }
+      # A plugin may have one surface of each kind.
+      # openapi: { document: ./tickets.openapi.yaml }
+      # graphql: { url: https://tickets.example.com/graphql }
+      # mcp: { url: https://tickets.example.com/mcp }
+    allowedOperations:
+      list:
+        pagination: { cursorParam: after, cursor: { path: next }, resultsPath: tickets }
+      comment: {}
+    # Whose credential a call carries. See docs/connections.md.
+    # connections:
+    #   # Each caller's own, from "gestalt plugin connect tickets".
+    #   default:
+    #     mode: user
+    #     auth:
+    #       type: oauth2
+    #       authorizationUrl: https://tickets.example.com/oauth/authorize
+    #       tokenUrl: https://tickets.example.com/oauth/token
+    #       clientId: gestalt
+    #       clientSecret: ${TICKETS_CLIENT_SECRET}
+    #   # One for all callers, in the operations that name this connection.
+    #   bot:
+    #     mode: platform
+    #     auth:
+    #       type: bearer
+    #       token: ${TICKETS_BOT_TOKEN}
 
   # support:
   #   source: ./plugins/support

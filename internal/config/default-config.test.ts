@@ -19,6 +19,7 @@ test("the default config is private, and valid with no variable set", async () =
     { kind: "authorization", indexeddb: { provider: "main", db: "authorization.indexeddb" } },
     { name: "simple", indexeddb: { provider: "main", db: "simple_agent" } },
     { name: "notes", cache: ["memory"] },
+    { name: "httpbin" },
   ]);
 });
 

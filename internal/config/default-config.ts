@@ -89,5 +89,9 @@ plugins:
   notes:
     source: notes
     cache: [memory]
+
+  # A REST API to try. What callers and agents send it goes to httpbin.org, a public service.
+  httpbin:
+    source: httpbin
 `;
 }

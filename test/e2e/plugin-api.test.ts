@@ -7,7 +7,7 @@ const daemon = sharedDaemon({
   overlay: {
     server: { allowedOrigins: ["https://app.example.com"], baseUrl: "https://gestalt.example.com" },
     providers: { agent: null },
-    plugins: { moody: { source: "./moody" } },
+    plugins: { httpbin: null, moody: { source: "./moody" } },
   },
 });
 const api = (path, options) => send(daemon, `/api/v1${path}`, options);

@@ -22,6 +22,7 @@ const daemon = sharedDaemon({
     },
     providers: { authorization: null, authentication: { tokens: { source: "tokens" } } },
     plugins: {
+      httpbin: null,
       desk: { source: "./desk", authorizationPolicy: "support" },
       front: {
         source: "./desk",

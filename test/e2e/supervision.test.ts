@@ -11,7 +11,7 @@ const sources = { moody: "plugin:test/fixtures/moody-plugin.ts" };
 const withoutAgents = { agent: null };
 
 function moody(config = {}, limits = {}) {
-  const plugins = { moody: { source: "./moody", config, env: { GREETING: "hi" } } };
+  const plugins = { httpbin: null, moody: { source: "./moody", config, env: { GREETING: "hi" } } };
   return { sources, overlay: { server: { limits }, providers: withoutAgents, plugins } };
 }
 

@@ -38,7 +38,10 @@ export async function allPages(first: Call, paging: Paging): Promise<OperationRe
   const position = slotOf(limited.call.shape, cursorParam);
   let call: Call = { ...limited.call, shape: position.shape };
   let cursor = position.read(call.input) ?? undefined;
-  if (style !== "cursor") cursor = wholeNumber(cursor ?? (style === "page" ? 1 : 0), cursorParam);
+  if (style !== "cursor") {
+    cursor = wholeNumber(cursor ?? (style === "page" ? 1 : 0), cursorParam);
+    call = { ...call, input: position.write(call.input, cursor) };
+  }
 
   const pages: string[] = [];
   const asked = new Set<string>();
@@ -54,9 +57,9 @@ export async function allPages(first: Call, paging: Paging): Promise<OperationRe
   while (pages.length < maxPages) {
     asked.add(String(cursor));
     const reply = await paging.send(call);
-    // After a short page, some APIs answer for the next with a 404, and some with the last again.
-    const mayBeOver = style !== "cursor" && pages.length > 0 && previous < (limit ?? Infinity);
-    if (mayBeOver && style === "page" && reply.status === 404) return result({ hasMore: false });
+    // Some APIs have no empty page after the last, which was short.
+    const mayBeOver = style === "page" && pages.length > 0 && previous < (limit ?? 0);
+    if (mayBeOver && reply.status === 404) return result({ hasMore: false });
     if (!isSuccess(reply)) return { status: reply.status, body: reply.body };
     const items = itemsOf(reply, path, pages.length > 0);
     if (!items && pages.length === 0) return { status: reply.status, body: reply.body };
@@ -68,8 +71,7 @@ export async function allPages(first: Call, paging: Paging): Promise<OperationRe
         ? cursorIn(reply, pagination, cursorParam)
         : Number(cursor) + (style === "page" ? 1 : items.length);
     const isRepeated = style !== "cursor" || asked.has(String(next));
-    if (isRepeated && page && page === pages.at(-1))
-      return result(mayBeOver && limit ? { hasMore: false } : REPETITION);
+    if (isRepeated && page && page === pages.at(-1)) return result(REPETITION);
     bytes += Buffer.byteLength(page);
     if (bytes > MAX_LIST_BYTES && pages.length > 0) return cut("size");
     pages.push(page);

@@ -58,8 +58,12 @@ export async function sendRequest(
   const renewed = reply.status === 401 ? await sender.credential.renew() : undefined;
   if (renewed) reply = await attempt(renewed);
   if (reply.status === 401) throw refusal(context.name, request.url, reply);
-  return renewed && (reply.status >= 400 || caller.source === "agent") ? masked(reply) : reply;
+  return renewed ? withoutRenewal(reply, caller) : reply;
 }
+
+/** The broker keeps the credential that it gave out of failures and turns, but knows no renewal. */
+export const withoutRenewal = (reply: HttpReply, caller: Caller): HttpReply =>
+  reply.status >= 400 || caller.source === "agent" ? masked(reply) : reply;
 
 /** The headers that no caller sets, by lower-case name. */
 export function fixedHeaders(
@@ -97,7 +101,6 @@ function withQuery(url: URL, query: UpstreamCredential["query"]): URL {
   return whole;
 }
 
-/** The broker hides the credential that it gave, and does not know of a renewed one. */
 function masked(reply: HttpReply): HttpReply {
   const text = reply.body.toString();
   const hidden = maskBody(text, createMask(reply.credential.secrets));

@@ -5,7 +5,7 @@ import type { HttpOperation, RequestShape } from "./operation.js";
 import { allPages } from "./pages.js";
 import { mappedBody, textReplyOf } from "./reply.js";
 import { type Call, requestOf } from "./request.js";
-import { sendRequest } from "./send.js";
+import { sendRequest, withoutRenewal } from "./send.js";
 
 /** The surface of operations that are each one HTTP request, or one for every page. */
 export function httpSurface(
@@ -38,8 +38,9 @@ async function run(
   const send = async (call: Call) => {
     const request = requestOf(call, spec, credential);
     const reply = await sendRequest(context, { ...execution, credential }, request);
+    const wasRenewed = credential !== execution.credential;
     credential = reply.credential;
-    return textReplyOf(reply);
+    return textReplyOf(wasRenewed ? withoutRenewal(reply, execution.caller) : reply);
   };
   const call = { method: operation.method, shape, input, idempotencyKey };
   const pagination = spec.pagination.get(operation.id);
