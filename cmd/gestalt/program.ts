@@ -7,6 +7,7 @@ import type { Run } from "./command.js";
 import { addCompletionCommands } from "./completion/commands.js";
 import { addConfigCommands } from "./config/commands.js";
 import type { GlobalFlags } from "./context.js";
+import { addMcpCommand } from "./mcp/commands.js";
 import { addPluginCommands } from "./plugin/commands.js";
 
 /**
@@ -60,6 +61,7 @@ export function createProgram(host: NodeJS.Process): Command {
     };
   addPluginCommands(program, run);
   addAgentCommands(program, run);
+  addMcpCommand(program, run);
   addAuthCommands(program, run);
   addTokenCommands(program, run);
   addConfigCommands(program, run);

@@ -1,5 +1,6 @@
 import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
-import { mkdtempSync, rmSync } from "node:fs";
+import { mkdtempSync } from "node:fs";
+import { rm } from "node:fs/promises";
 import { join } from "node:path";
 import type { Reaper } from "./reaper.js";
 
@@ -19,11 +20,19 @@ export type Spawn = (request: ChildRequest) => ChildProcessWithoutNullStreams;
 export function spawner(parent: string, inherited: NodeJS.ProcessEnv, reaper: Reaper): Spawn {
   return ({ command, args, env, directory }) => {
     const home = mkdtempSync(join(parent, "child-"));
-    const child = spawn(command, args, {
-      cwd: directory,
-      detached: true,
-      env: { ...inherited, HOME: home, TMPDIR: home, ...env },
-    });
+    // What cannot be removed now goes with the parent folder.
+    const removeHome = () => rm(home, { recursive: true, force: true }).catch(() => {});
+    let child: ChildProcessWithoutNullStreams;
+    try {
+      child = spawn(command, args, {
+        cwd: directory,
+        detached: true,
+        env: { ...inherited, HOME: home, TMPDIR: home, ...env },
+      });
+    } catch (error) {
+      void removeHome();
+      throw error;
+    }
     const { pid } = child;
     if (pid) reaper.watch(pid);
     child.once(pid ? "exit" : "error", () => {
@@ -33,7 +42,7 @@ export function spawner(parent: string, inherited: NodeJS.ProcessEnv, reaper: Re
         // The whole group has gone already.
       }
       if (pid) reaper.forget(pid);
-      rmSync(home, { recursive: true, force: true, maxRetries: 3 });
+      void removeHome();
     });
     return child;
   };
