@@ -25,7 +25,8 @@ export async function list(context: Context, flags: PageFlags): Promise<void> {
     NAME: (token) => token.name,
     CREATED: (token) => localTime(token.createdAt),
     EXPIRES: (token) => localTime(token.expiresAt),
-    PERMISSIONS: (token) => describePermissions(token.permissions) ?? "all",
+    PERMISSIONS: ({ audience, permissions }) =>
+      audience ? `all, on /${audience} only` : (describePermissions(permissions) ?? "all"),
   });
 }
 
