@@ -33,6 +33,8 @@ export interface Choice {
    * unless it is the default: the operator's credential is for the operations that name it.
    */
   readonly isOffered?: boolean | undefined;
+  /** For a listing, and never for a call: among several instances, the first by name will do. */
+  readonly anyInstance?: boolean | undefined;
 }
 
 export interface CredentialSource {

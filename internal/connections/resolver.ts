@@ -60,7 +60,7 @@ export class Resolver implements CredentialSource {
       );
     }
     const spec = connectionNamed(name, plugin, connection);
-    if (spec.mode === "user") return this.#stored({ from, plugin, spec }, name, choice.instance);
+    if (spec.mode === "user") return this.#stored({ from, plugin, spec }, name, choice);
     if (spec.mode === "platform" && !choice.isOffered && connection !== plugin.defaultConnection) {
       throw new GestaltError(
         "permission_denied",
@@ -74,12 +74,14 @@ export class Resolver implements CredentialSource {
     throw notConfigured(name, spec.lack ?? "");
   }
 
-  async #stored(need: Need, plugin: string, instance: string | undefined) {
+  async #stored(need: Need, plugin: string, { instance, anyInstance }: Choice) {
     const address = {
       ...{ subjectId: need.from.subject.id, plugin, connection: need.spec.name },
       instance: instance || DEFAULT_INSTANCE,
     };
-    const found = instance ? await this.#vault.get(idOf(address)) : await this.#only(address);
+    const found = instance
+      ? await this.#vault.get(idOf(address))
+      : await this.#only(address, anyInstance);
     const record = usable(need, address, found);
     if ((record.refreshAt ?? Infinity) > Date.now()) return this.#credentialOf(need, record);
 
@@ -93,10 +95,11 @@ export class Resolver implements CredentialSource {
     return early ?? (works() ? this.#credentialOf(need, record) : refreshed);
   }
 
-  async #only({ subjectId, plugin, connection }: ConnectionAddress) {
+  async #only({ subjectId, plugin, connection }: ConnectionAddress, anyInstance = false) {
     const records = await this.#vault.of(subjectId, plugin, connection);
     if (records.length <= 1) return records[0];
     const names = records.map(({ instance }) => instance).sort();
+    if (anyInstance) return records.find(({ instance }) => instance === names[0]);
     throw new GestaltError(
       "failed_precondition",
       `you have several instances of plugin "${plugin}"; choose one of ${names.join(", ")} with _instance (--instance)`,

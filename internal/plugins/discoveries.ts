@@ -40,7 +40,12 @@ export class Discoveries {
     const { caller, admission } = asker;
     const connection = chosen.connection || discovery.connection;
     const isOffered = connection === discovery.connection;
-    const choice = { connection, instance: chosen.instance, isOffered };
+    const choice = {
+      connection,
+      instance: chosen.instance,
+      anyInstance: chosen.anyInstance,
+      isOffered,
+    };
     const credential = await this.#credentials.resolve(caller, this.#plugin, choice);
     const whose = discovery.perSubject ? [caller.subject.id, admission?.role] : [];
     const key = JSON.stringify([credential.key, ...whose]);
