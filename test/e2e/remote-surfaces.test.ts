@@ -29,7 +29,16 @@ const daemon = sharedDaemon({
     plugins: {
       tracker: { source: "api", mcp: true, surfaces: { graphql: { url: tracker.url } } },
       remote: { source: "api", surfaces: { mcp: { url: remote.url } } },
-      local: { source: "api", surfaces: { mcp: local } },
+      local: {
+        source: "api",
+        surfaces: { mcp: { ...local, env: { LOGIN: "{user}:{key}@{site}{zone}" } } },
+        connections: {
+          default: {
+            auth: { type: "manual", credentials: [{ name: "user" }, { name: "key" }] },
+            params: { site: { required: true }, zone: {} },
+          },
+        },
+      },
     },
   },
 });
@@ -47,7 +56,15 @@ test("a GraphQL API and MCP servers are called like any plugin", async () => {
     status: 422,
     json: { isError: true },
   });
-  expect((await api("/local/self", { body: {} })).json.structuredContent.pid).toBeGreaterThan(0);
+});
+
+test("an MCP command is given the fields and params that its caller connected with", async () => {
+  const self = () => api("/local/self", { body: {} });
+  expect((await self()).json.code).toBe("not_connected");
+  const credentials = { user: "ann", key: "s3cret" };
+  const body = { integration: "local", credentials, connectionParams: { site: "eu" } };
+  expect((await api("/auth/connect-manual", { body })).status).toBe(200);
+  expect((await self()).json.structuredContent.env.LOGIN).toBe("ann:s3cret@eu");
 });
 
 describe("gestalt mcp", () => {

@@ -19,7 +19,7 @@ describeNeeding("MCP's reference server, over stdio", [INSTALLED], () => {
   const call = (tool: string, body = {}) => apiOf(daemon)(`/everything/${tool}`, { body });
 
   test("lists its tools with their schemas, but none that runs only as a task", async () => {
-    const operations = await daemon.client.plugins.operations("everything");
+    const { items: operations } = await daemon.client.plugins.operations("everything");
     expect(operations.find(({ id }) => id === "get-structured-content")).toMatchObject({
       inputSchema: { required: ["location"] },
       outputSchema: { properties: { temperature: { type: "number" } } },

@@ -3,6 +3,7 @@ import { within } from "../../../sdk/async/within.js";
 import { type ErrorCode, GestaltError } from "../../../sdk/errors.js";
 import { createMask, looksSecret } from "../../config/redact.js";
 import type { UpstreamCredential } from "../../connections/credential.js";
+import { connectCommand } from "../../connections/targets.js";
 import { UnreachableError } from "../../host/egress/client.js";
 import { fillUrl, fixedHeaders } from "../http/send.js";
 import type { SurfaceContext } from "../surface.js";
@@ -100,12 +101,13 @@ class HttpLink implements Link {
   }
 
   #refusal(): GestaltError {
-    const { mode, connection } = this.credential;
+    const { mode, connection, instance } = this.credential;
+    const { name: plugin, spec } = this.#context;
     if (mode === "none")
       return this.#error("provider_failed", "answered HTTP 401, so the plugin needs a connection");
     if (mode === "platform")
       return this.#error("provider_failed", `refused the token of connection "${connection}"`);
-    const command = `gestalt plugin connect ${this.#context.name} --connection ${connection}`;
+    const command = connectCommand(spec, { plugin, connection, instance });
     return this.#error("reconnect_required", `refused your credential; run "${command}"`);
   }
 

@@ -7,6 +7,7 @@ import type { UpstreamCredential } from "../../connections/credential.js";
 import type { Spawn } from "../../host/index.js";
 import { forEachLine } from "../../host/lines.js";
 import type { SurfaceContext } from "../surface.js";
+import { environmentOf } from "./environment.js";
 import { connect, type Dialer, type Failure, type Link } from "./link.js";
 import { StdioTransport } from "./stdio-transport.js";
 
@@ -30,8 +31,12 @@ interface Crashes {
 export function stdioDialer(own: Command, context: SurfaceContext, spawn: Spawn): Dialer {
   const server = `the MCP server of plugin "${context.name}" (${own.command})`;
   const crashes = new LRUCache<string, Crashes>({ max: 1000 });
+  const envOf = (credential: UpstreamCredential) => {
+    const connection = context.spec.connections.get(credential.connection);
+    return environmentOf(own.env, connection, credential, server);
+  };
   const keyOf = (credential: UpstreamCredential) =>
-    JSON.stringify([credential.key, environmentOf(own, credential, server)]);
+    JSON.stringify([credential.key, envOf(credential)]);
   return {
     server,
     maxLinks: MAX_PROCESSES,
@@ -44,7 +49,7 @@ export function stdioDialer(own: Command, context: SurfaceContext, spawn: Spawn)
         const seconds = Math.ceil((earlier.restartAt - startedAt) / 1000);
         throw new GestaltError("unavailable", `${earlier.message}; try again in ${seconds} s`);
       }
-      const env = environmentOf(own, credential, server);
+      const env = envOf(credential);
       return new StdioLink({
         server,
         context,
@@ -60,20 +65,6 @@ export function stdioDialer(own: Command, context: SurfaceContext, spawn: Spawn)
       });
     },
   };
-}
-
-/** Fills `{token}` and the connection's params. Other braces stay, since a value may be JSON. */
-function environmentOf({ env }: Command, { token, params }: UpstreamCredential, server: string) {
-  const values = new Map([...Object.entries(params), ["token", token]]);
-  const filled = Object.entries(env).map(([variable, template]): [string, string] => {
-    const refusal = (why: string) =>
-      new GestaltError("failed_precondition", `${server} cannot be given ${variable}: ${why}`);
-    if (template.includes("{token}") && !token) throw refusal("the call has no credential");
-    const value = template.replace(/\{([^{}]+)\}/g, (whole, name) => values.get(name) ?? whole);
-    if (value.includes("\0")) throw refusal("its value holds a NUL character");
-    return [variable, value];
-  });
-  return Object.fromEntries(filled);
 }
 
 interface Parts {
