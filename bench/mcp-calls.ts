@@ -32,14 +32,13 @@ const OF_2026 = echo(
   },
 );
 
-/** REST plugins, whose upstream is never called. */
+/** REST plugins, whose upstream is never called. A config file holds at most 1 MiB. */
 function manyTools() {
   const operations = Array.from({ length: TOOLS / PLUGINS }, (_, at) => ({
     name: `things${at}.get`,
-    description: `Get a thing of kind ${at}.`,
+    description: "Get things.",
     method: "GET",
-    path: `/things${at}/{id}`,
-    parameters: [{ name: "id", type: "string", required: true }],
+    path: `/things${at}`,
   }));
   const rest = { baseUrl: "https://api.example.com", operations };
   const plugin = { source: "api", mcp: true, surfaces: { rest } };

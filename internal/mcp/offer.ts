@@ -12,6 +12,8 @@ import { noTool } from "./mode.js";
 import { toolResultOf } from "./results.js";
 
 const isOffered = (plugin: Plugin) => plugin.mcp;
+/** Someone with two accounts is still shown a plugin's tools, and chooses at each call. */
+const TO_LIST: Choice = { anyInstance: true };
 
 /** The tools that /mcp has for a caller: the visible operations that they may use. */
 export class Offer {
@@ -29,7 +31,9 @@ export class Offer {
 
   /** A client keeps a list, so this throws in an outage that would leave something out of it. */
   async viewsOf(caller: Caller): Promise<PluginView[]> {
-    const view = await this.#tools.viewOf(caller, (plugin) => (isOffered(plugin) ? {} : undefined));
+    const view = await this.#tools.viewOf(caller, (plugin) =>
+      isOffered(plugin) ? TO_LIST : undefined,
+    );
     const views = view.all().filter(({ plugin }) => isOffered(plugin));
     for (const one of views) one.checkCertain();
     return views;
@@ -45,7 +49,7 @@ export class Offer {
   }
 
   async named(caller: Caller, name: string): Promise<Tool | undefined> {
-    const tool = await this.#tools.named(caller, name, {}, isOffered);
+    const tool = await this.#tools.named(caller, name, TO_LIST, isOffered);
     if (!tool?.operation.visible) return undefined;
     const view = await this.#catalogs.viewOfPlugin(caller, tool.plugin);
     return view.allows(tool.operation) ? tool : undefined;
