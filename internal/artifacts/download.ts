@@ -1,4 +1,5 @@
-import type { IncomingMessage } from "node:http";
+import type { IncomingMessage, RequestOptions } from "node:http";
+import type { LookupFunction } from "node:net";
 import { GestaltError, messageOf } from "../../sdk/errors.js";
 import { isLoopback } from "../../sdk/loopback.js";
 import { errnoOf } from "../config/text-file.js";
@@ -14,6 +15,11 @@ export interface Download {
   readonly maxBytes: number;
   /** The token goes only to its origin, wherever the URL or a redirect leads. */
   readonly credential: { readonly origin: string; readonly token: string } | undefined;
+  readonly deadlineMs?: number | undefined;
+  /** Is asked before each hop. It throws to refuse one, and gives the way to resolve its host. */
+  readonly admit?: ((url: URL) => LookupFunction) | undefined;
+  /** What to say when the server refuses, or knows of no such file. */
+  readonly deniedAdvice: string;
   readonly onBytes?: ((received: number, total: number | undefined) => void) | undefined;
 }
 
@@ -27,8 +33,8 @@ export function publicUrl(url: URL): string {
  * labels with Content-Encoding, and the digest then differs.
  */
 export async function* download(request: Download): AsyncGenerator<Buffer> {
-  const { url, maxBytes, onBytes } = request;
-  const deadline = AbortSignal.timeout(DEADLINE_MS);
+  const { url, maxBytes, onBytes, deadlineMs = DEADLINE_MS } = request;
+  const deadline = AbortSignal.timeout(deadlineMs);
   let response: IncomingMessage | undefined;
   try {
     response = await follow(request, deadline);
@@ -43,21 +49,25 @@ export async function* download(request: Download): AsyncGenerator<Buffer> {
       yield chunk;
     }
   } catch (error) {
-    const cause = deadline.aborted ? `it took over ${DEADLINE_MS / 60_000} minutes` : why(error);
+    const cause = deadline.aborted ? `it took over ${deadlineMs / 60_000} minutes` : why(error);
     throw new GestaltError("unavailable", `cannot fetch ${publicUrl(url)}: ${cause}`);
   } finally {
     response?.destroy();
   }
 }
 
-export async function downloadText(request: Download): Promise<string> {
+export async function downloadBytes(request: Download): Promise<Buffer> {
   const chunks: Buffer[] = [];
   for await (const chunk of download(request)) chunks.push(chunk);
-  return new TextDecoder().decode(Buffer.concat(chunks));
+  return Buffer.concat(chunks);
+}
+
+export async function downloadText(request: Download): Promise<string> {
+  return new TextDecoder().decode(await downloadBytes(request));
 }
 
 async function follow(request: Download, signal: AbortSignal): Promise<IncomingMessage> {
-  const { accept, credential } = request;
+  const { accept, credential, admit, deniedAdvice } = request;
   let { url } = request;
   for (let redirects = 0; redirects <= MAX_REDIRECTS; redirects++) {
     const token = url.origin === credential?.origin ? credential.token : undefined;
@@ -69,13 +79,13 @@ async function follow(request: Download, signal: AbortSignal): Promise<IncomingM
       "user-agent": `gestaltd/${VERSION}`,
       ...(token && { authorization: `Bearer ${token}` }),
     };
-    const response = await get(url, headers, signal);
+    const response = await get(url, { headers, signal, lookup: admit?.(url) });
     const { statusCode = 0 } = response;
     if (statusCode === 200) return response;
     response.destroy();
     const { location } = response.headers;
     if (![301, 302, 303, 307, 308].includes(statusCode) || !location) {
-      throw new Error(`${url.host} answered ${statusCode}${advice(response, token)}`);
+      throw new Error(`${url.host} answered ${statusCode}${advice(response, deniedAdvice)}`);
     }
     const next = URL.parse(location, url.href);
     if (!next || (next.protocol !== "https:" && next.protocol !== url.protocol)) {
@@ -86,11 +96,11 @@ async function follow(request: Download, signal: AbortSignal): Promise<IncomingM
   throw new Error(`it redirects more than ${MAX_REDIRECTS} times`);
 }
 
-async function get(url: URL, headers: Record<string, string>, signal: AbortSignal) {
+async function get(url: URL, options: RequestOptions) {
   const client = url.protocol === "https:" ? await import("node:https") : await import("node:http");
   return new Promise<IncomingMessage>((resolve, reject) => {
     let response: IncomingMessage | undefined;
-    const request = client.get(url, { headers, signal, agent: false, timeout: SILENCE_MS });
+    const request = client.get(url, { ...options, agent: false, timeout: SILENCE_MS });
     request.on("error", reject);
     request.on("response", (answer) => {
       response = answer;
@@ -102,14 +112,11 @@ async function get(url: URL, headers: Record<string, string>, signal: AbortSigna
   });
 }
 
-function advice({ statusCode = 0, headers }: IncomingMessage, token: string | undefined): string {
+function advice({ statusCode = 0, headers }: IncomingMessage, ifDenied: string): string {
   if (statusCode === 429 || headers["x-ratelimit-remaining"] === "0") {
     return "; its rate limit is reached";
   }
-  if (![401, 403, 404].includes(statusCode)) return "";
-  return token
-    ? '; check the address, and that "auth.token" may read it'
-    : '; check the address, and give a private release an "auth.token"';
+  return [401, 403, 404].includes(statusCode) ? `; ${ifDenied}` : "";
 }
 
 function why(error: unknown): string {

@@ -31,6 +31,12 @@ const PIN = {
   },
 } as const;
 
+const DOCUMENT_PIN = {
+  type: "object",
+  required: ["source", "sha256"],
+  properties: { source: { type: "string" }, sha256: SHA256 },
+} as const;
+
 const HEADER = { schema: "gestaltd-provider-lock", schemaVersion: 5, revision: 0 } as const;
 
 const SCHEMA = {
@@ -43,19 +49,28 @@ const SCHEMA = {
       type: "object",
       additionalProperties: { type: "object", additionalProperties: PIN },
     },
+    documents: {
+      type: "object",
+      additionalProperties: { type: "object", additionalProperties: DOCUMENT_PIN },
+    },
   },
 } as const;
 
 /** The release that an entry's source was resolved to. `inputDigest` identifies that source. */
 export type Pin = FromSchema<typeof PIN>;
 
-/** What is pinned: a section for each sort of remote input, each keyed by `pinKey`. */
+export type DocumentPin = FromSchema<typeof DOCUMENT_PIN>;
+
+/** What is pinned: a section for each sort of remote input. */
 export interface Lock {
+  /** By `pinKey`. */
   readonly providers: Map<string, Pin>;
+  /** By the plugin's name, a space, and the digest of the URL. */
+  readonly documents: Map<string, DocumentPin>;
 }
 
 export function emptyLock(): Lock {
-  return { providers: new Map() };
+  return { providers: new Map(), documents: new Map() };
 }
 
 export function pinKey({ kind, name }: { kind: string; name: string }): string {
@@ -68,27 +83,20 @@ export function lockfilePath([firstConfig = ""]: readonly string[], flag?: strin
 
 /** A missing file pins nothing. */
 export function readLockfile(file: string, reportProblem: Report): Lock {
-  const lock = emptyLock();
-  if (!existsSync(file)) return lock;
+  if (!existsSync(file)) return emptyLock();
   const report: Report = (at, message) =>
     reportProblem(at, `${message}; restore the file, or run "gestaltd init --update"`);
   const tree = readDocument(file, report);
   const check = compileSchema<FromSchema<typeof SCHEMA>>(SCHEMA, { own: true });
   const content = tree && check(Field.root(tree, report));
-  for (const [kind, pins] of Object.entries(content?.providers ?? {})) {
-    for (const [name, pin] of Object.entries(pins)) lock.providers.set(pinKey({ kind, name }), pin);
-  }
-  return lock;
+  return { providers: flattened(content?.providers), documents: flattened(content?.documents) };
 }
 
 /** The same pins always give the same bytes, and a file that has them already is not touched. */
 export function writeLockfile(file: string, lock: Lock): void {
-  const providers: Record<string, Record<string, Pin>> = {};
-  for (const [key, pin] of lock.providers) {
-    const [kind = "", name = ""] = key.split(" ");
-    providers[kind] = { ...providers[kind], [name]: pin };
-  }
-  const text = `${JSON.stringify({ ...HEADER, providers: sortKeys(providers) }, null, 2)}\n`;
+  const providers = sortKeys(nested(lock.providers));
+  const documents = lock.documents.size > 0 ? sortKeys(nested(lock.documents)) : undefined;
+  const text = `${JSON.stringify({ ...HEADER, providers, documents }, null, 2)}\n`;
   const old = readTextFile(file);
   if ("text" in old && old.text === text) return;
   try {
@@ -99,6 +107,26 @@ export function writeLockfile(file: string, lock: Lock): void {
       `cannot write ${file} (${messageOf(error)}); choose another place with --lockfile`,
     );
   }
+}
+
+/** A section as the file has it, with a level for each word of a key. */
+type Section<T> = Record<string, Record<string, T>>;
+
+function flattened<T>(section: Section<T> = {}): Map<string, T> {
+  return new Map(
+    Object.entries(section).flatMap(([outer, pins]) =>
+      Object.entries(pins).map(([inner, pin]) => [`${outer} ${inner}`, pin] as const),
+    ),
+  );
+}
+
+function nested<T>(pins: ReadonlyMap<string, T>): Section<T> {
+  const section: Section<T> = {};
+  for (const [key, pin] of pins) {
+    const [outer = "", inner = ""] = key.split(" ");
+    section[outer] = { ...section[outer], [inner]: pin };
+  }
+  return section;
 }
 
 function sortKeys(value: unknown): unknown {

@@ -1,10 +1,10 @@
-import { createHash } from "node:crypto";
 import { createReadStream } from "node:fs";
 import { dirname, posix, relative, resolve } from "node:path";
 import { GestaltError } from "../../sdk/errors.js";
 import { isJsonObject, parseJson } from "../../sdk/json.js";
 import { MAX_FILE_BYTES, readTextFile } from "../config/text-file.js";
 import type { Environment, ReleaseLocation, ReleaseSource } from "../config/types.js";
+import { sha256Of } from "./digest.js";
 import { type Download, download, downloadText, publicUrl } from "./download.js";
 import { MAX_ARCHIVE_BYTES } from "./limits.js";
 import type { Pin } from "./lockfile.js";
@@ -38,7 +38,7 @@ export function originOf(
 }
 
 export function inputDigestOf({ identity }: Origin): string {
-  return createHash("sha256").update(identity).digest("hex");
+  return sha256Of(identity);
 }
 
 /** Asks the origin what it offers now. */
@@ -119,12 +119,16 @@ function gitHubOrigin(
 
 function client(home: URL, token: string | undefined, accept: string) {
   const credential = token === undefined ? undefined : { origin: home.origin, token };
+  const deniedAdvice = token
+    ? 'check the address, and that "auth.token" may read it'
+    : 'check the address, and give a private release an "auth.token"';
+  const shared = { credential, deniedAdvice };
   const open: Origin["open"] = (archive, onBytes) => {
     const url = httpUrl(archive, "the archive's address");
-    return download({ url, accept, credential, maxBytes: MAX_ARCHIVE_BYTES, onBytes });
+    return download({ ...shared, url, accept, maxBytes: MAX_ARCHIVE_BYTES, onBytes });
   };
   const read = (url: URL, type = accept, maxBytes = MAX_FILE_BYTES) =>
-    downloadText({ url, accept: type, credential, maxBytes });
+    downloadText({ ...shared, url, accept: type, maxBytes });
   return { read, open };
 }
 

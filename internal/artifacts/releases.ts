@@ -2,6 +2,8 @@ import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
 import { readDocument } from "../config/document.js";
 import { Field } from "../config/field.js";
 import type { Environment, ReleaseSource } from "../config/types.js";
+import { sha256Of } from "./digest.js";
+import { type Download, downloadBytes, publicUrl } from "./download.js";
 import { emptyLock, type Lock, type Pin, pinKey, writeLockfile } from "./lockfile.js";
 import { manifestIn } from "./manifest.js";
 import { inputDigestOf, type Origin, originOf, resolvePin } from "./origin.js";
@@ -29,7 +31,7 @@ interface Setup {
   readonly progress: Progress | undefined;
 }
 
-/** Takes a config's releases from their sources to verified folders, and keeps their pins. */
+/** Takes a config's releases and remote documents to verified files, and keeps their pins. */
 export class Releases {
   /** What could not be looked at offline, and why. */
   readonly unchecked: string[] = [];
@@ -67,13 +69,53 @@ export class Releases {
       field.problem(`cannot be used: ${this.#mismatch(pin)}`);
   }
 
+  /** Gives the pinned bytes of a plugin's remote document. Undefined if offline and not prepared. */
+  async document(plugin: string, request: Download): Promise<Buffer | undefined> {
+    const { mode, lock, progress } = this.#setup;
+    const source = publicUrl(request.url);
+    const key = `${plugin} ${sha256Of(request.url.href)}`;
+    const name = pinKey({ kind: "plugin", name: plugin });
+    const pin = lock.documents.get(key);
+    if (!pin && mode === "locked") {
+      const message = `${this.#setup.lockfile} does not pin ${source}; ${RUN_INIT}`;
+      throw new GestaltError("failed_precondition", message);
+    }
+    if (pin) this.#used.documents.set(key, pin);
+    const kept = pin && this.#keptDocument(name, pin.sha256);
+    if (kept) return kept;
+    if (mode === "offline") {
+      const reason = `${source} is not ${pin ? "prepared" : "pinned"}`;
+      this.unchecked.push(`the operations of ${name}, because ${reason}; ${RUN_INIT}`);
+      return undefined;
+    }
+
+    progress?.step(`${name}: fetching ${source}`);
+    const bytes = await downloadBytes({ ...request, onBytes: progress?.bytes });
+    const sha256 = sha256Of(bytes);
+    if (pin && pin.sha256 !== sha256) {
+      throw new GestaltError(
+        "aborted",
+        `${source} has the SHA-256 ${sha256}, but should have ${pin.sha256}; to accept the change, run "gestaltd init --update"`,
+      );
+    }
+    await this.#store.addDocument(bytes);
+    this.#used.documents.set(key, pin ?? { source, sha256 });
+    return bytes;
+  }
+
   /** Writes the lockfile. It comes last, so that a run that fails or is killed changes no pin. */
   commit(): void {
     const { mode, lock, lockfile, progress } = this.#setup;
-    const used = [...this.#used.providers];
+    const { providers, documents } = this.#used;
+    const hasMoved =
+      [...providers].some(([key, pin]) => lock.providers.get(key) !== pin) ||
+      [...documents].some(([key, pin]) => lock.documents.get(key) !== pin);
     if (mode === "init" || mode === "update") writeLockfile(lockfile, this.#used);
-    else if (mode === "missing" && used.some(([key, pin]) => lock.providers.get(key) !== pin)) {
-      writeLockfile(lockfile, { providers: new Map([...lock.providers, ...used]) });
+    else if (mode === "missing" && hasMoved) {
+      writeLockfile(lockfile, {
+        providers: new Map([...lock.providers, ...providers]),
+        documents: new Map([...lock.documents, ...documents]),
+      });
       progress?.step(`updated ${lockfile}`);
     }
   }
@@ -106,17 +148,31 @@ export class Releases {
     return store.folderOf(sha256);
   }
 
-  /** Damage is repaired only by `init`. Otherwise it is thrown, so that someone learns of it. */
+  #keptDocument(key: string, sha256: string): Buffer | undefined {
+    try {
+      return this.#store.readDocument(sha256);
+    } catch (error) {
+      if (this.#restores(key, error)) return undefined;
+      throw new GestaltError("data_loss", messageOf(error) + this.#advice(key, error));
+    }
+  }
+
   async #isIntact(key: string, verifying: Promise<void>): Promise<boolean> {
     try {
       await verifying;
       return true;
     } catch (error) {
-      const repairs = this.#setup.mode === "init" || this.#setup.mode === "update";
-      if (!repairs || !hasCode(error, "data_loss")) throw error;
-      this.#setup.progress?.step(`${key}: restoring, because ${messageOf(error)}`);
-      return false;
+      if (this.#restores(key, error)) return false;
+      throw error;
     }
+  }
+
+  /** Damage is repaired only by `init`. Otherwise it is thrown, so that someone learns of it. */
+  #restores(key: string, error: unknown): boolean {
+    const repairs = this.#setup.mode === "init" || this.#setup.mode === "update";
+    if (!repairs || !hasCode(error, "data_loss")) return false;
+    this.#setup.progress?.step(`${key}: restoring, because ${messageOf(error)}`);
+    return true;
   }
 
   #skip(key: string, reason: string): undefined {

@@ -4,6 +4,7 @@ import {
   existsSync,
   mkdirSync,
   readdirSync,
+  readFileSync,
   renameSync,
   rmSync,
   statSync,
@@ -13,7 +14,7 @@ import { join, posix } from "node:path";
 import { pipeline } from "node:stream/promises";
 import { GestaltError, messageOf } from "../../sdk/errors.js";
 import type { Contents } from "./archive.js";
-import { sha256OfFile } from "./digest.js";
+import { sha256Of, sha256OfFile } from "./digest.js";
 
 const DRAFT = /^\.draft-[0-9a-f]{12}$/;
 /** Longer than any download, so a draft of this age belongs to no living process. */
@@ -23,6 +24,7 @@ const ABANDONED_MS = 60 * 60_000;
  * The artifacts folder. It holds each archive as `<sha256>.tar.gz` and its files in `<sha256>/`.
  * Both appear by a rename, so processes may share it and be killed at any moment. The archive is
  * kept because it ties the files to the digest in the lockfile. A mismatch throws `data_loss`.
+ * A remote document is kept as `<sha256>.document`.
  */
 export class ArtifactStore {
   readonly #directory: string;
@@ -99,6 +101,27 @@ export class ArtifactStore {
         if (!existsSync(folder)) throw error;
       }
     });
+  }
+
+  /** Undefined if it is not here. */
+  readDocument(sha256: string): Buffer | undefined {
+    const file = this.#documentOf(sha256);
+    if (!existsSync(file)) return undefined;
+    const bytes = readFileSync(file);
+    if (sha256Of(bytes) === sha256) return bytes;
+    throw new GestaltError("data_loss", `${file} was changed after it was fetched`);
+  }
+
+  async addDocument(bytes: Buffer): Promise<void> {
+    await this.#withDraft(async (draft) => {
+      const file = join(draft, "document");
+      writeFileSync(file, bytes, { flush: true });
+      renameSync(file, this.#documentOf(sha256Of(bytes)));
+    });
+  }
+
+  #documentOf(sha256: string): string {
+    return `${this.folderOf(sha256)}.document`;
   }
 
   #archiveOf(sha256: string): string {
