@@ -50,7 +50,7 @@ const OPEN_HOST = /^\w+:\/\/[^/]*\}[^./:]*(\.[^./:]*)?(:\d+)?(\/|$)/;
 
 export function readOAuth2(field: Field, raw: RawAuth, context: SpecContext): OAuth2 {
   const options = readOptions(field, raw, context);
-  const tokenUrl = readUrl(field.get("tokenUrl")) ?? "";
+  const tokenUrl = readUrl(field.get("tokenUrl"), raw.tokenUrl) ?? "";
   if (options.client?.secret && OPEN_HOST.test(tokenUrl.replace(/:\{[^{}]+\}/, ""))) {
     context.warn(
       `plugin "${context.name}": whoever connects chooses the host of tokenUrl, which is sent the client's secret; limit it with plugins.${context.name}.egress.allowedHosts`,
@@ -59,7 +59,7 @@ export function readOAuth2(field: Field, raw: RawAuth, context: SpecContext): OA
   return {
     ...options,
     type: "oauth2",
-    authorizationUrl: readUrl(field.get("authorizationUrl")) ?? "",
+    authorizationUrl: readUrl(field.get("authorizationUrl"), raw.authorizationUrl) ?? "",
     tokenUrl,
     // Without a secret, nothing else keeps a stolen code from being used.
     pkce: raw.pkce ?? !options.client?.secret,

@@ -4,9 +4,9 @@ import type { Field } from "../../config/field.js";
 export const placeholdersOf = (template: string): string[] =>
   [...template.matchAll(/\{([^{}]+)\}/g)].map(([, name = ""]) => name);
 
-/** An http or https URL, which may have `{name}`s. */
-export function readUrl(field: Field): string | undefined {
-  const { text } = field;
+/** An http or https URL, which may have `{name}`s. `implied` stands in where no file sets it. */
+export function readUrl(field: Field, implied?: string): string | undefined {
+  const text = field.node ? field.text : implied;
   if (text === undefined) return field.problem("is required");
   const sample = text.replace(/(?<=:)\{[^{}]+\}/, "1").replace(/\{[^{}]+\}/g, "x");
   const url = /^https?:\/\//i.test(sample) && URL.canParse(sample) ? new URL(sample) : undefined;
