@@ -10,9 +10,10 @@ const upstream = sharedUpstream();
 
 const OPERATIONS = [
   {
-    ...{ name: "get", method: "GET", path: "/{org}/tickets/{id}" },
+    ...{ name: "get", method: "GET", path: "/{org}/{region}/tickets/{id}" },
     parameters: [
       { name: "org" },
+      { name: "region" },
       { name: "id", type: "string" },
       { name: "depth", type: "int" },
       { name: "trace", internal: true },
@@ -37,6 +38,7 @@ beforeAll(async () => {
   const spec = {
     surfaces: { rest: { baseUrl: `${upstream.url}/v1/?format=json`, operations: OPERATIONS } },
     headers: { "X-Version": "7" },
+    connections: { default: { mode: "none", params: { region: { default: "eu" } } } },
     managedParameters: [
       { in: "path", name: "org", value: "acme" },
       { in: "header", name: "X-Tenant", value: "north" },
@@ -80,13 +82,13 @@ test("the catalog has annotations, and neither managed nor internal parameters",
     create: { readOnly: false, annotations: { idempotentHint: false } },
     remove: { annotations: { destructiveHint: true, idempotentHint: true } },
   });
-  expect(text).not.toMatch(/org|acme|trace|north/);
+  expect(text).not.toMatch(/org|region|acme|trace|north/);
 });
 
 test("each parameter goes to its place, and an internal one nowhere", async () => {
   await api("/desk/get?id=..%2Fa%3Fb&depth=2&trace=1", { headers: { "x-tenant": "south" } });
   expect(upstream.last).toMatchObject({
-    url: "/v1/acme/tickets/..%2Fa%3Fb?format=json&depth=2",
+    url: "/v1/acme/eu/tickets/..%2Fa%3Fb?format=json&depth=2",
     headers: { "x-version": "7", "x-tenant": "north" },
   });
   const body = { title: "t", notify: false, trace: 1, labels: ["x"] };
@@ -103,6 +105,7 @@ test("each parameter goes to its place, and an internal one nowhere", async () =
 test.each([
   ["get?id=..", 400, '"id"'],
   ["get?id=1&org=other", 400, '"org"'],
+  ["get?id=1&region=us", 400, '"region"'],
   ["get?id=1&format=xml", 400, '"format"'],
   ["get?id=1&depth=deep", 400, '"depth"'],
   ["get?id=1&depth=9007199254740993", 400, '"depth"'],

@@ -1,4 +1,5 @@
 import type {
+  ConnectionSpec,
   PluginSpec,
   RestOperation,
   RestParameter,
@@ -24,9 +25,18 @@ export function restSurface(rest: RestSurface, context: SurfaceContext): Surface
 
 function operationOf(operation: RestOperation, rest: RestSurface, spec: PluginSpec): HttpOperation {
   const { name: id, method, description, tags, allowedRoles, connectionSelector } = operation;
-  const isFixed = (parameter: RestParameter) =>
-    parameter.in === "path" && Object.hasOwn(spec.managedPath, parameter.name);
-  const sent = operation.parameters.filter((one) => !one.internal && !isFixed(one));
+  const connection = operation.connection ?? rest.connection;
+  const used = [
+    connection ?? spec.defaultConnection,
+    ...Object.values(connectionSelector?.values ?? {}),
+  ];
+  const fixed = [
+    ...Object.keys(spec.managedPath),
+    ...used.flatMap((name) => paramsOf(spec.connections.get(name ?? ""))),
+  ];
+  const sent = operation.parameters.filter(
+    (one) => !one.internal && !(one.in === "path" && fixed.includes(one.name)),
+  );
   const parameters = sent.map(({ name, type = "any", description, required = false }) => {
     return { name, type, description, required };
   });
@@ -35,12 +45,18 @@ function operationOf(operation: RestOperation, rest: RestSurface, spec: PluginSp
       ...{ id, method, description, tags, allowedRoles, parameters, connectionSelector },
       ...traitsOf(method),
       inputSchema: { ...schemaOf(parameters), additionalProperties: true },
-      connection: operation.connection ?? rest.connection,
+      connection,
       transport: "rest",
       visible: true,
     },
     shape: () => shapeOf(operation, sent, rest.baseUrl, spec.headers["content-type"]),
   };
+}
+
+function paramsOf(connection: ConnectionSpec | undefined): string[] {
+  const { params, discovery, auth } = connection ?? {};
+  const fromToken = auth?.type === "oauth2" ? auth.tokenMetadata : [];
+  return [...Object.keys({ ...params, ...discovery?.metadata }), ...fromToken];
 }
 
 /** A manifest seldom lists all that its API takes, so further fields go where the listed ones would. */
