@@ -1,4 +1,3 @@
-import { GestaltError } from "../../../sdk/errors.js";
 import { isJsonObject, type JsonObject, type JsonValue, parseJson } from "../../../sdk/json.js";
 import type { Pagination, ResponseMapping } from "../../artifacts/index.js";
 import type { OperationResult } from "../plugin.js";
@@ -17,6 +16,7 @@ import type { Call } from "./request.js";
 import { badField, own } from "./text.js";
 
 const DEFAULT_MAX_PAGES = 10;
+const MAX_QUOTED = 1000;
 /** As much as one reply may have. */
 const MAX_LIST_BYTES = 8 * 1024 * 1024;
 
@@ -63,7 +63,7 @@ export async function allPages(first: Call, paging: Paging): Promise<OperationRe
     if (!isSuccess(reply)) return { status: reply.status, body: reply.body };
     const items = itemsOf(reply, path, pages.length > 0);
     if (!items && pages.length === 0) return { status: reply.status, body: reply.body };
-    if (!items) throw noList(pages.length + 1, path, reply);
+    if (!items) return noList(pages.length + 1, path, reply);
 
     const page = items.join(",");
     const next =
@@ -154,12 +154,11 @@ function itemsOf(reply: TextReply, path: string, isLater: boolean): string[] | u
   return list?.startsWith("[") ? jsonItemsOf(list) : undefined;
 }
 
-function noList(page: number, path: string, { body }: TextReply): GestaltError {
-  const said = body.length <= 300 ? `: ${body}` : "";
-  return new GestaltError(
-    "provider_failed",
-    `page ${page} of the upstream's reply has no list${path && ` at "${path}"`}${said}`,
-  );
+/** It is a result and not an error, so that the broker hides the secrets that the reply may quote. */
+function noList(page: number, path: string, { body }: TextReply): OperationResult {
+  const error = `page ${page} of the upstream's reply has no list${path && ` at "${path}"`}`;
+  const reply = body.length <= MAX_QUOTED ? body : undefined;
+  return { status: 502, body: JSON.stringify({ error, reply }) };
 }
 
 /** Of a `Link` header only the cursor is taken, so a reply never chooses where a request goes. */
@@ -169,6 +168,6 @@ function cursorIn(reply: TextReply, { cursor }: Pagination, parameter: string) {
   if (typeof value === "number") return Number.isSafeInteger(value) ? value : json;
   if (typeof value !== "string") return typeof value === "object" ? json : undefined;
   if (cursor?.source !== "header" || cursor.path?.toLowerCase() !== "link") return value;
-  const [, query] = /<[^<>?]*\?([^<>#]*)[^<>]*>[^<]*\brel="?next\b/i.exec(value) ?? [];
+  const [, query] = /<[^<>?]*\?([^<>#]*)(?:#[^<>]*)?>[^<]*\brel="?next\b/i.exec(value) ?? [];
   return new URLSearchParams(query).get(parameter) || undefined;
 }

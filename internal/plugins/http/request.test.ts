@@ -271,6 +271,7 @@ const file = (value: JsonValue): [Partial<RequestShape>, JsonObject] => [
 test.each<[string, Partial<RequestShape>, JsonObject, RegExp]>([
   ["a field with no place", only("query"), { d: 1 }, /unknown field "d"; the fields are c/],
   ["a method override", { others: "body" }, { _method: "DELETE" }, /unknown field "_method"/],
+  ["an override in an object", only("query"), { c: { _method: "PUT" } }, /key "_method"/],
   ["the credential's query", { others: "query" }, { "KEY[]": "x" }, FIXED],
   ["the same, from an object", only("query"), { c: { key: "x" } }, FIXED],
   ["the base URL's query", { baseUrl: "https://a.test?v=1", others: "query" }, { v: 2 }, FIXED],

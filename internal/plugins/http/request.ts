@@ -121,6 +121,8 @@ function freePairs(given: readonly Given[], taken: readonly string[]): Pair[] {
   return given.flatMap(([parameter, value]) => {
     const pairs = pairsOf(parameter, value);
     for (const name of pairs.map(([one]) => stem(one))) {
+      if (name === stem(METHOD_OVERRIDE) && parameter.name !== METHOD_OVERRIDE)
+        throw badField(parameter.field, `must not have the key "${METHOD_OVERRIDE}"`);
       if (stems.some((other) => name.startsWith(other) || other.startsWith(name)))
         throw isFixed(parameter.field);
     }

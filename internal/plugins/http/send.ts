@@ -13,6 +13,8 @@ export { fillUrl } from "./url.js";
 
 const QUOTED_CHARACTERS = 300;
 
+type Context = Pick<SurfaceContext, "name" | "spec" | "upstream">;
+
 export interface HttpRequest {
   readonly url: URL;
   readonly method: string;
@@ -41,7 +43,7 @@ export interface HttpReply extends UpstreamReply {
  * credential and tries once more. A 401 that remains is an error, and any other status is a reply.
  */
 export async function sendRequest(
-  context: Pick<SurfaceContext, "name" | "spec" | "upstream">,
+  context: Context,
   sender: Sender,
   request: HttpRequest,
 ): Promise<HttpReply> {
@@ -57,13 +59,17 @@ export async function sendRequest(
   let reply = await attempt(sender.credential);
   const renewed = reply.status === 401 ? await sender.credential.renew() : undefined;
   if (renewed) reply = await attempt(renewed);
-  if (reply.status === 401) throw refusal(context.name, request.url, reply);
+  if (reply.status === 401) throw refusal(context, request.url, reply);
   return renewed ? withoutRenewal(reply, caller) : reply;
 }
 
 /** The broker keeps the credential that it gave out of failures and turns, but knows no renewal. */
-export const withoutRenewal = (reply: HttpReply, caller: Caller): HttpReply =>
-  reply.status >= 400 || caller.source === "agent" ? masked(reply) : reply;
+export function withoutRenewal(reply: HttpReply, caller: Caller): HttpReply {
+  if (reply.status < 400 && caller.source !== "agent") return reply;
+  const text = reply.body.toString();
+  const hidden = maskBody(text, createMask(reply.credential.secrets));
+  return hidden === text ? reply : { ...reply, body: Buffer.from(hidden) };
+}
 
 /** The headers that no caller sets, by lower-case name. */
 export function fixedHeaders(
@@ -101,16 +107,15 @@ function withQuery(url: URL, query: UpstreamCredential["query"]): URL {
   return whole;
 }
 
-function masked(reply: HttpReply): HttpReply {
-  const text = reply.body.toString();
-  const hidden = maskBody(text, createMask(reply.credential.secrets));
-  return hidden === text ? reply : { ...reply, body: Buffer.from(hidden) };
-}
-
 /** Passed on as a 401, it would tell the caller to log in to the daemon again. */
-function refusal(plugin: string, { host }: URL, reply: HttpReply): GestaltError {
+function refusal({ name: plugin, spec }: Context, url: URL, reply: HttpReply): GestaltError {
+  const { host } = url;
   const { mode, connection, instance } = reply.credential;
-  const said = masked(reply).body.toString().replace(/\s+/g, " ").trim();
+  // An operator may keep a key in a header or in the URL, and this is the reply that would quote it.
+  const fixed = [...Object.values(spec.headers), ...Object.values(spec.managedPath)];
+  const words = [...fixed.flatMap((value) => value.split(/[ =;]/)), ...url.searchParams.values()];
+  const mask = createMask([...reply.credential.secrets, ...words]);
+  const said = maskBody(reply.body.toString(), mask).replace(/\s+/g, " ").trim();
   const quote = said && `. It said: ${said.slice(0, QUOTED_CHARACTERS)}`;
   if (mode === "user") {
     const flags = Object.entries({ connection, instance })

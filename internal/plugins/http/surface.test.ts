@@ -75,6 +75,14 @@ describe("credentials", () => {
     expect(error.message).toMatch(/It said: expired: (?!second)/);
     expect(server.requests).toHaveLength(2);
   });
+
+  test("a 401 is quoted without a key that the operator keeps in a header or the URL", async () => {
+    server.replyWith({ status: 401, body: "bad: header-secret, query-secret" });
+    const spec = { headers: { authorization: "Token header-secret" } };
+    await expect(call({ spec, shape: { path: "/x?key=query-secret" } })).rejects.toThrow(
+      /bad: \[redacted\], \[redacted\]$/,
+    );
+  });
 });
 
 test.each([
@@ -233,9 +241,11 @@ describe("pages", () => {
     server.replyWith(page([1], "a"), { status: 500, body: "broken" });
     expect(await call({ pagination: byCursor })).toEqual({ status: 500, body: "broken" });
     server.replyWith(page([1], "a"), { body: { ok: false } });
-    await expect(call({ pagination: byCursor })).rejects.toThrow(
-      'page 2 of the upstream\'s reply has no list at "items": {"ok":false}',
-    );
+    const { status, body } = await call({ pagination: byCursor });
+    expect([status, JSON.parse(body)]).toEqual([
+      502,
+      { error: 'page 2 of the upstream\'s reply has no list at "items"', reply: '{"ok":false}' },
+    ]);
     expect(await json({ pagination: byCursor })).toEqual({ ok: false });
   });
 });
