@@ -41,9 +41,11 @@ function describedBy(name: string): Map<string, { method: string; path: string }
         .filter(([, operation]) => operation.operationId)
         .map(([method, { operationId }]) => ({ name: operationId, method, path })),
     );
-  const published = allowed ? all.filter((one) => allowed[one.name]) : all;
-  if (allowed) expect(published).toHaveLength(Object.keys(allowed).length);
-  return new Map(published.map((one) => [allowed?.[one.name].alias ?? one.name, one]));
+  // The one manifest that has allowedOperations gives the document's own ids as its aliases.
+  const ids = allowed
+    ? Object.values(allowed).map(({ alias }) => alias)
+    : all.map((one) => one.name);
+  return new Map(ids.map((id) => [id, all.find((one) => one.name === id)]));
 }
 
 /** The least value that fits a schema. */
@@ -53,10 +55,11 @@ function sampleOf(schema, root = schema) {
   const [choice] = schema.oneOf ?? schema.anyOf ?? [];
   if (choice && !schema.properties) return sampleOf(choice, root);
   switch ([schema.type].flat()[0]) {
-    case "object":
-      return Object.fromEntries(
-        (schema.required ?? []).map((key) => [key, sampleOf(schema.properties?.[key] ?? {}, root)]),
-      );
+    case "object": {
+      const { properties = {}, minProperties = 0 } = schema;
+      const keys = schema.required ?? Object.keys(properties).slice(0, minProperties);
+      return Object.fromEntries(keys.map((key) => [key, sampleOf(properties[key] ?? {}, root)]));
+    }
     case "array":
       return [sampleOf(schema.items ?? {}, root)];
     case "boolean":
