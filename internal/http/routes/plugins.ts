@@ -1,6 +1,5 @@
 import { listOf, object, paging, text } from "../../../sdk/client/schemas/fields.js";
 import * as shapes from "../../../sdk/client/schemas/plugins.js";
-import type { PluginView } from "../../access/index.js";
 import { shownOf } from "../../plugins/index.js";
 import { pageOf } from "../../store/paging.js";
 import { paged } from "../paging.js";
@@ -53,15 +52,12 @@ export function pluginRoutes({ access: { catalogs }, connections }: Services): R
         const view = await catalogs.viewOfPlugin(input.caller, input.params.plugin);
         const { _connection: connection, _instance: instance } = input.query;
         const whole = await view.discovered({ connection, instance });
-        return paged(input, pageOf(operationRows(whole), input.query));
+        // Only now are schemas looked at, since an OpenAPI operation builds its own at first sight.
+        return paged(input, pageOf(whole.operations(), input.query)).map((operation) => ({
+          ...shownOf(operation),
+          path: API_PREFIX + invocationPath(whole.plugin.name, operation.id),
+        }));
       },
     ),
   ];
-}
-
-function operationRows(view: PluginView): shapes.Operation[] {
-  return view.operations().map((operation) => ({
-    ...shownOf(operation),
-    path: API_PREFIX + invocationPath(view.plugin.name, operation.id),
-  }));
 }
