@@ -1,6 +1,7 @@
 import { sha256Of } from "../../digest.js";
 
 const MAX_LENGTH = 128;
+const SAFE = /^\w[\w.-]{0,127}$/;
 
 export interface Unnamed {
   readonly operationId: string | undefined;
@@ -12,26 +13,23 @@ export interface Unnamed {
  * Gives each operation an id that is safe in a URL's path and on a command line. An `operationId`
  * that is one already is never displaced by an id that was made up.
  */
-export function withIds<T extends Unnamed>(operations: readonly T[]): (T & { id: string })[] {
-  const owners = new Map<string, T>();
-  const ids = new Map<T, string>();
-  const offer = (idOf: (operation: T) => string | undefined) => {
+export function idsFor(operations: readonly Unnamed[]): (operation: Unnamed) => string {
+  const taken = new Set<string>();
+  const ids = new Map<Unnamed, string>();
+  const offer = (idOf: (operation: Unnamed) => string | undefined) => {
     for (const operation of operations) {
       const id = ids.has(operation) ? undefined : idOf(operation);
-      if (!id || owners.has(id)) continue;
-      owners.set(id, operation);
+      if (!id || taken.has(id)) continue;
+      taken.add(id);
       ids.set(operation, id);
     }
   };
-  const own = ({ operationId }: T) => operationId && safeId(operationId);
-  const placed = (one: T) => safeId(`${own(one) ?? ""} ${placeOf(one)}`);
-  offer((one) => (own(one) === one.operationId ? one.operationId : undefined));
+  const own = ({ operationId }: Unnamed) => operationId && safeId(operationId);
+  const placed = (one: Unnamed) => safeId(`${own(one) ?? ""} ${placeOf(one)}`);
+  offer(({ operationId = "" }) => (SAFE.test(operationId) ? operationId : undefined));
   offer(own);
   offer(placed);
-  return operations.map((one) => ({
-    ...one,
-    id: ids.get(one) ?? withDigest(placed(one), `${one.method} ${one.path}`),
-  }));
+  return (one) => ids.get(one) ?? withDigest(placed(one), `${one.method} ${one.path}`);
 }
 
 /** `GET /pets/{id}` is `get pets by id`. */

@@ -1,7 +1,7 @@
 import { messageOf } from "../../../../sdk/errors.js";
 import { isJsonObject, type JsonObject, type JsonValue } from "../../../../sdk/json.js";
 import { type ApiDocument, fault } from "./document.js";
-import { type Unnamed, withIds } from "./ids.js";
+import { idsFor, type Unnamed } from "./ids.js";
 import { type Located, readRequest } from "./request.js";
 import { swaggerServers } from "./swagger.js";
 import type { ApiOperation } from "./types.js";
@@ -65,8 +65,10 @@ export function readOperations(document: ApiDocument, { hidden, serverOf }: Sett
   const rootUrl = serverOf(rootServers(document));
   const seen = new Set<string | undefined>();
   // One that is skipped keeps its id, so that mending it moves no other.
-  for (const one of withIds(located)) {
-    const { id, method, operationId, item, operation } = one;
+  const idOf = idsFor(located);
+  for (const one of located) {
+    const id = idOf(one);
+    const { method, operationId, item, operation } = one;
     const place = `${method} ${one.path}`;
     if (operationId && seen.has(operationId)) result.renamed.push({ place: shown(place), id });
     seen.add(operationId);
@@ -79,13 +81,18 @@ export function readOperations(document: ApiDocument, { hidden, serverOf }: Sett
       const servers = [operation.servers, item.servers].map(listOf).find(({ length }) => length);
       const baseUrl = servers ? serverOf(servers) : rootUrl;
       if (baseUrl === undefined) throw fault(NO_SERVER);
+      const { parameters, body } = readRequest(document, { method, path, item, operation }, hidden);
       result.operations.push({
-        ...{ id, method, baseUrl, path },
+        id,
+        method,
+        baseUrl,
+        path,
         summary: textOf(operation.summary ?? item.summary),
         description: textOf(operation.description ?? item.description),
         isDeprecated: operation.deprecated === true,
         tags: textsOf(operation.tags),
-        ...readRequest(document, { method, path, item, operation }, hidden),
+        parameters,
+        body,
         replyTypes: replyTypesOf(document, operation),
         security: listOf(operation.security ?? document.root.security).filter(isJsonObject),
       });

@@ -3,7 +3,7 @@ import { placeholdersOf } from "../url.js";
 import { type ApiDocument, fault } from "./document.js";
 import { swaggerRequest } from "./swagger.js";
 import type { ApiBody, ApiParameter } from "./types.js";
-import { flagOf, listOf, objectOf, textOf } from "./values.js";
+import { flagOf, objectOf, textOf } from "./values.js";
 
 const PLACES = ["path", "query", "header", "cookie"] as const;
 export const HEADER_NAME = /^[\w!#$%&'*+.^`|~-]+$/;
@@ -39,9 +39,9 @@ export function readRequest(
   hidden: ReadonlySet<string>,
 ): { parameters: ApiParameter[]; body: ApiBody | undefined } {
   const byKey = new Map<string, JsonObject>();
-  const lists = [item.parameters ?? [], operation.parameters ?? []];
-  if (!lists.every(Array.isArray)) throw fault('its "parameters" is not a list');
-  for (const written of lists.flatMap(listOf)) {
+  const [shared, own] = [item.parameters ?? [], operation.parameters ?? []];
+  if (!Array.isArray(shared) || !Array.isArray(own)) throw fault('its "parameters" is not a list');
+  for (const written of shared.concat(own)) {
     const parameter = followDescribed(document, written);
     const name = textOf(parameter.name);
     if (!name) throw fault('a parameter has no "name"');
@@ -52,7 +52,8 @@ export function readRequest(
     if (!byKey.has(parameterKey("path", name)))
       byKey.set(parameterKey("path", name), { name, in: "path", schema: { type: "string" } });
 
-  const declared = [...byKey].filter(([key]) => !hidden.has(key)).map(([, one]) => one);
+  for (const key of hidden) byKey.delete(key);
+  const declared = [...byKey.values()];
   const request = document.isSwagger
     ? swaggerRequest(document.root, operation, declared)
     : { parameters: declared, requestBody: operation.requestBody };
@@ -69,30 +70,30 @@ export function readRequest(
   return { parameters, body };
 }
 
+// This runs for every parameter at start-up, where spreading objects would cost more than all else.
 function readParameter(document: ApiDocument, parameter: JsonObject): ApiParameter {
   const name = String(parameter.name);
   const [mediaType = "", media] = Object.entries(objectOf(parameter.content))[0] ?? [];
-  const shared = {
+  // OpenAPI 3.2's whole query, as a form, is what an object in the query's usual style gives.
+  const isWholeQuery = parameter.in === "querystring" && /-urlencoded\b/i.test(mediaType);
+  const place = isWholeQuery ? "query" : PLACES.find((one) => one === parameter.in);
+  if (!place)
+    throw fault(`the parameter ${quoted(name)} is not in a path, query, header or cookie`);
+  if (place === "header" && !HEADER_NAME.test(name))
+    throw fault(`${quoted(name)} is not a header's name`);
+  return {
     name,
-    required: parameter.in === "path" || parameter.required === true,
+    in: place,
+    required: place === "path" || parameter.required === true,
     description: textOf(parameter.description),
     schema: parameter.schema ?? document.follow(media).schema ?? {},
-  };
-  // OpenAPI 3.2's whole query, as a form, is what an exploded object gives.
-  if (parameter.in === "querystring" && /-urlencoded\b/i.test(mediaType))
-    return { ...shared, in: "query", style: "form", explode: true };
-  const place = PLACES.find((one) => one === parameter.in);
-  const shown = JSON.stringify(name.slice(0, 100));
-  if (!place) throw fault(`the parameter ${shown} is not in a path, query, header or cookie`);
-  if (place === "header" && !HEADER_NAME.test(name)) throw fault(`${shown} is not a header's name`);
-  return {
-    ...shared,
-    in: place,
     style: isJsonType(mediaType) ? "json" : textOf(parameter.style),
     explode: flagOf(parameter.explode),
     allowReserved: flagOf(parameter.allowReserved),
   };
 }
+
+const quoted = (text: string) => JSON.stringify(text.slice(0, 100));
 
 function readBody(document: ApiDocument, written: JsonValue | undefined): ApiBody | undefined {
   const { content, required, description } = followDescribed(document, written);
@@ -101,7 +102,7 @@ function readBody(document: ApiDocument, written: JsonValue | undefined): ApiBod
   const mediaType = best[0] ?? types[0];
   if (mediaType === undefined) return undefined;
   if (!/^[\x21-\x7e]+\/[\x20-\x7e]+$/.test(mediaType))
-    throw fault(`${JSON.stringify(mediaType.slice(0, 100))} is not a media type`);
+    throw fault(`${quoted(mediaType)} is not a media type`);
   const { schema, encoding } = document.follow(objectOf(content)[mediaType]);
   return {
     mediaType,
