@@ -44,6 +44,11 @@ export class Releases {
     this.#store = new ArtifactStore(setup.directory);
   }
 
+  /** The source of each document that this run has used a pin for. */
+  get documents(): string[] {
+    return [...this.#used.documents.values()].map(({ source }) => source);
+  }
+
   /** Gives the manifest of an entry's release. A failure is reported as a problem of `field`. */
   async prepare(entry: Named, source: ReleaseSource, field: Field): Promise<string | undefined> {
     const key = pinKey(entry);
