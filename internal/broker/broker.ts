@@ -1,7 +1,7 @@
 import { GestaltError, httpStatusOf, toGestaltError } from "../../sdk/errors.js";
 import type { JsonObject } from "../../sdk/json.js";
 import type { Catalogs } from "../access/index.js";
-import { createMask } from "../config/redact.js";
+import { createMask, type Mask } from "../config/redact.js";
 import { type CredentialSource, NO_CREDENTIAL } from "../connections/credential.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
 import type { CatalogOperation, OperationResult, Plugin } from "../plugins/index.js";
@@ -138,7 +138,7 @@ export class Broker {
       // The code alone, since a message may quote the input.
       failure = toGestaltError(thrown).code;
       status = httpStatusOf(toGestaltError(thrown).code);
-      throw withoutSecrets(thrown, credential.secrets);
+      throw masked(thrown, (text) => createMask(credential.secrets)(this.#mask(text)));
     } finally {
       this.#audit(caller, {
         provider: invocation.plugin.slice(0, MAX_NAME),
@@ -162,9 +162,9 @@ export class Broker {
   }
 }
 
-function withoutSecrets(thrown: unknown, secrets: readonly string[]): unknown {
+function masked(thrown: unknown, mask: Mask): unknown {
   if (!(thrown instanceof GestaltError)) return thrown;
-  const message = createMask(secrets)(thrown.message);
+  const message = mask(thrown.message);
   return message === thrown.message ? thrown : new GestaltError(thrown.code, message);
 }
 

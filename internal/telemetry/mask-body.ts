@@ -1,17 +1,14 @@
+import { parseJson } from "../../sdk/json.js";
 import type { Mask } from "../config/redact.js";
 
-/** Hides the secrets in a reply's body. JSON stays JSON, and one with no secret is not changed. */
+const JSON_STRING = /"[^"\\]*(?:\\.[^"\\]*)*"/g;
+
+/** Hides the secrets in a reply's body. In JSON it rewrites only the strings that hold one. */
 export function maskBody(body: string, mask: Mask): string {
-  let changed = false;
-  const hide = (_key: string, value: unknown) => {
-    const masked = typeof value === "string" ? mask(value) : value;
-    changed ||= masked !== value;
-    return masked;
-  };
-  try {
-    const json: unknown = JSON.parse(body, hide);
-    return changed ? JSON.stringify(json) : body;
-  } catch {
-    return mask(body);
-  }
+  if (parseJson(body) === undefined) return mask(body);
+  return body.replace(JSON_STRING, (token) => {
+    const text: string = JSON.parse(token);
+    const masked = mask(text);
+    return masked === text ? token : JSON.stringify(masked);
+  });
 }

@@ -19,7 +19,9 @@ import { isJsonObject, type JsonObject, parseJson } from "../../sdk/json.js";
 import { buildFixture } from "./built-fixture.js";
 import { GESTALTD, type Outcome, runNode } from "./run-node.js";
 
-const DEBUG_LOG = {
+const TEST_DEFAULTS = {
+  // No test may reach the real httpbin.org.
+  plugins: { httpbin: { egress: { allowedHosts: ["127.0.0.1"] } } },
   providers: { telemetry: { default: { source: "stdout", config: { level: "debug" } } } },
 };
 
@@ -153,7 +155,7 @@ export class DaemonProcess {
     }
     const files = [
       writeDefaultConfig(this.home),
-      this.#write("debug.yaml", DEBUG_LOG),
+      this.#write("test.yaml", TEST_DEFAULTS),
       this.#write("overlay.yaml", overlay),
     ];
     return files.flatMap((file) => ["--config", file]);

@@ -4,16 +4,16 @@ import { ConfigError } from "../../../internal/config/problems.js";
 
 export async function validateProvider({ path }: { path: string }): Promise<void> {
   const { project, built } = await checkProvider(path);
-  noteUnsupported(project);
+  noteUnchecked(project);
   if (!built) console.error('not checked: the program and files that "release.build" makes');
   const { kind, package: id, version } = project.identity;
-  const extent = built && project.unsupported.length === 0 ? "" : ", as far as it was checked";
+  const extent = built && project.unchecked.length === 0 ? "" : ", as far as it was checked";
   console.log(`${project.manifestFile} is valid${extent}: ${kind} ${id} ${version}`);
 }
 
-export function noteUnsupported({ unsupported }: Project): void {
-  if (unsupported.length === 0) return;
-  for (const line of new ConfigError(unsupported).message.split("\n")) {
+export function noteUnchecked({ unchecked }: Project): void {
+  if (unchecked.length === 0) return;
+  for (const line of new ConfigError(unchecked).message.split("\n")) {
     console.error(`not checked: ${line}`);
   }
 }

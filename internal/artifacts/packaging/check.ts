@@ -1,5 +1,6 @@
 import { ConfigError } from "../../config/problems.js";
 import { bundle } from "./bundle.js";
+import { withSpecChecked } from "./check-spec.js";
 import { isBundled } from "./layout.js";
 import { manifestAt, type Project, readBuildStep, readProject } from "./project.js";
 
@@ -17,7 +18,7 @@ export async function checkProvider(path: string): Promise<{ project: Project; b
   for (const { program } of project.builds) {
     if (program && isBundled(program)) await bundle(program, project.directory);
   }
-  return { project, built: true };
+  return { project: await withSpecChecked(project), built: true };
 }
 
 function hasBuildStep(manifestFile: string): boolean {

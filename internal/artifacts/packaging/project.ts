@@ -5,6 +5,7 @@ import { readDocument } from "../../config/document.js";
 import { Field } from "../../config/field.js";
 import { ConfigError, type Problem, type Report } from "../../config/problems.js";
 import { compileSchema } from "../../config/schema-check.js";
+import type { Node } from "../../config/tree.js";
 import { refuseUnsupported } from "../../config/unsupported.js";
 import { manifestCheck } from "../manifest.js";
 import { MANIFEST_SCHEMA, type RawManifest, UNSUPPORTED_MANIFEST } from "../manifest-schema.js";
@@ -26,14 +27,15 @@ const NAMING_FIELDS = [
 export interface Project {
   readonly manifestFile: string;
   readonly directory: string;
+  readonly tree: Node;
   readonly values: RawManifest;
   readonly identity: Pick<ReleaseFile, "package" | "kind" | "version" | "runtime">;
   /** One for each archive. There is none while a build is still to make the program. */
   readonly builds: readonly Build[];
   /** The files and folders that the manifest names or includes, as absolute paths. */
   readonly named: readonly string[];
-  /** What is packed as it is, because this version can neither check nor run it. */
-  readonly unsupported: readonly Problem[];
+  /** What is packed as it is: this version cannot run it, or it is left to a deployment's config. */
+  readonly unchecked: readonly Problem[];
 }
 
 export interface Build {
@@ -70,8 +72,8 @@ export function readProject(manifestFile: string, { built }: { built: boolean })
     const root = Field.root(tree, report);
     const named = readNamedPaths(root, built);
     const hasSurfaces = root.get("spec", "surfaces").keys.length > 0;
-    const unsupported: Problem[] = [];
-    const noting = Field.root(tree, (at, message) => unsupported.push({ at, message }));
+    const unchecked: Problem[] = [];
+    const noting = Field.root(tree, (at, message) => unchecked.push({ at, message }));
     refuseUnsupported(noting, UNSUPPORTED_MANIFEST);
 
     const { values } = manifestCheck()(root) ?? {};
@@ -89,7 +91,7 @@ export function readProject(manifestFile: string, { built }: { built: boolean })
     const runtime = kind === "ui" ? "ui" : isDeclarative ? "declarative" : "executable";
     const identity = { package: source, kind, version, runtime } as const;
     const directory = dirname(manifestFile);
-    return { manifestFile, directory, values, identity, builds, named, unsupported };
+    return { manifestFile, directory, tree, values, identity, builds, named, unchecked };
   });
 }
 

@@ -111,7 +111,10 @@ test.each([
   ["declarative", `${head()}spec: {surfaces: {openapi: {document: dist/a}}}`],
   ["ui", `${head("ui")}spec: {assetRoot: dist}`],
 ])("a %s manifest packs its folder", async (runtime, manifest) => {
-  const folder = project({ "manifest.yaml": manifest, "dist/a": "" });
+  const folder = project({
+    "manifest.yaml": manifest,
+    "dist/a": '{"openapi": "3.1.0", "paths": {}}',
+  });
   await release(folder);
   const { described, paths } = await release(folder);
   expect(described).toMatchObject({ runtime, artifacts: { generic: {} } });
@@ -160,4 +163,13 @@ test("a link does not bring in a file from outside the folder", async () => {
   const folder = project(SCRIPT);
   symlinkSync(join(scratchFolder({ private: "" }), "private"), join(folder, "link"));
   await expect(release(folder)).rejects.toThrow("leads outside the provider's folder");
+});
+
+test("a fault in a plugin's spec stops its release, and what a config may give does not", async () => {
+  const rest = (path: string) =>
+    project({
+      "manifest.yaml": `${head()}spec: {surfaces: {rest: {operations: [{name: a, method: GET, path: "${path}"}]}}}`,
+    });
+  await expect(release(rest("/{id}"))).rejects.toThrow("needs {id}");
+  expect((await release(rest("/"))).paths).toEqual(["manifest.yaml"]);
 });

@@ -7,6 +7,7 @@ import { GENERIC } from "../platform.js";
 import type { ReleaseFile } from "../release-file.js";
 import { writeWholeFile } from "../whole-file.js";
 import { runBuildStep } from "./build-step.js";
+import { withSpecChecked } from "./check-spec.js";
 import { type Layout, layOut } from "./layout.js";
 import { pack } from "./pack.js";
 import { manifestAt, type Project, readProject } from "./project.js";
@@ -34,7 +35,7 @@ export async function makeRelease(
 ): Promise<Release> {
   const manifestFile = manifestAt(options.path);
   runBuildStep(manifestFile, announce);
-  const project = readProject(manifestFile, { built: true });
+  const project = await withSpecChecked(readProject(manifestFile, { built: true }));
   const version = options.version ?? project.identity.version;
   const output = resolve(options.output ?? join(dirname(manifestFile), "dist"));
   const layouts: Layout[] = [];

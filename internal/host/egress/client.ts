@@ -15,6 +15,12 @@ const WITHOUT_BODY = [204, 205, 304];
 const BEFORE_SENDING =
   /^(ECONNREFUSED|ENOTFOUND|EAI_AGAIN|E\w+UNREACH|UND_ERR_CONNECT_TIMEOUT)$|CERT/;
 
+export class ReplyTooLargeError extends GestaltError {
+  constructor({ host }: URL) {
+    super("provider_failed", `the reply of ${host} is larger than ${MAX_REPLY_BYTES} bytes`);
+  }
+}
+
 export class UpstreamClient implements Upstream {
   readonly #route: Route;
 
@@ -109,10 +115,7 @@ async function* bodyOf(url: URL, method: string, reply: Dispatcher.ResponseData)
   for await (const chunk of source) {
     bytes += chunk.length;
     if (bytes > MAX_REPLY_BYTES) {
-      throw new GestaltError(
-        "provider_failed",
-        `the reply of ${url.host} is larger than ${MAX_REPLY_BYTES} bytes`,
-      );
+      throw new ReplyTooLargeError(url);
     }
     yield chunk;
   }

@@ -1,6 +1,7 @@
 import { GestaltError } from "../../../sdk/errors.js";
 import { isJsonObject, type JsonObject, parseJson } from "../../../sdk/json.js";
 import { createMask } from "../../config/redact.js";
+import { ReplyTooLargeError } from "../../host/index.js";
 import { fillUrl, type Sender, sendRequest } from "../http/send.js";
 import type { OperationResult } from "../plugin.js";
 import type { SurfaceContext } from "../surface.js";
@@ -64,8 +65,7 @@ export async function introspect(
   const ask = (descriptions: boolean) =>
     endpoint.send(sender, { query: queryOf({ descriptions }) }, true);
   const { status, fields } = await ask(true).catch((error) => {
-    if (error instanceof GestaltError && error.message.includes("is larger than"))
-      return ask(false);
+    if (error instanceof ReplyTooLargeError) return ask(false);
     throw error;
   });
   const { data, errors } = fields;

@@ -5,6 +5,7 @@ import { createMask, looksSecret } from "../../config/redact.js";
 import type { UpstreamCredential } from "../../connections/credential.js";
 import { connectCommand } from "../../connections/targets.js";
 import { UnreachableError } from "../../host/egress/client.js";
+import { ReplyTooLargeError } from "../../host/index.js";
 import { fillUrl, fixedHeaders } from "../http/send.js";
 import type { SurfaceContext } from "../surface.js";
 import { HttpTransport, StreamEnded } from "./http-transport.js";
@@ -66,7 +67,7 @@ class HttpLink implements Link {
     if (cause instanceof GestaltError) {
       if (cause.code !== "provider_failed") return undefined;
       const mayHaveRun = !(cause instanceof UnreachableError);
-      return { error: cause, mayHaveRun, isPassing: !cause.message.includes("is larger than") };
+      return { error: cause, mayHaveRun, isPassing: !(cause instanceof ReplyTooLargeError) };
     }
     if (!(error instanceof StreamEnded || isSocketError(error))) return undefined;
     const lost = this.#error("provider_failed", "hung up without an answer");
