@@ -100,6 +100,7 @@ export async function loadDeployment(
     warnings,
     redacted: printableConfig(draft.tree, config.server),
     unchecked: releases.unchecked,
+    documents: releases.documents,
   };
 }
 

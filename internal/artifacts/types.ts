@@ -15,6 +15,8 @@ export interface Deployment {
   readonly redacted: JsonValue;
   /** Releases that were left out because they are not prepared, which happens only offline. */
   readonly unchecked: readonly string[];
+  /** The URL of each remote document that is pinned, without its query. */
+  readonly documents: readonly string[];
 }
 
 /**
