@@ -18,6 +18,12 @@ export function explain(error: unknown, context?: Context): string {
     const { retryAfterMs: ms } = error;
     return `${error.message}; try again ${ms ? `in ${Math.ceil(ms / 1000)} s` : "later"}`;
   }
+  if (context && error instanceof ApiError && error.status === 412) {
+    // The daemon does not know how this command found it.
+    return error.message.replace(/(?<=")gestalt (plugin connect [\w .@-]+)(?=")/, (_, words) =>
+      context.commandLine(...words.split(" ")),
+    );
+  }
   if (error instanceof GestaltError && isRefused(error.cause)) {
     const [unreachable] = error.message.split(": ");
     return `${unreachable}; start the daemon with "gestaltd" ("npm start" in a clone), or set --url`;

@@ -61,7 +61,7 @@ export class Connector {
       const { address, spec } = target;
       note.target = auditTarget(address);
       const fields = "fields" in spec.auth ? fieldsOf(spec.auth, request) : undefined;
-      const params = paramsOf(spec, request.connectionParams);
+      const params = paramsOf(target, request.connectionParams);
       const step = await this.settle(caller, target, { fields, params });
       if (step.stage === "connected") return { token: "", address, step };
       return attempts.begin(newSecret(), address, step);
@@ -146,13 +146,12 @@ export class Connector {
 
   /** Stores a new grant, unless it reaches several accounts and its owner has to choose. */
   async settle(from: Caller, target: Target, grant: Grant): Promise<Step> {
-    const { specs, upstreamOf } = this.#parts;
-    const { spec, address } = target;
+    const { plugin, spec, address } = target;
     checkSize(grant);
     const candidates = spec.discovery
       ? await discoverCandidates(spec, spec.discovery, grant, {
-          upstream: upstreamOf(address.plugin),
-          headers: specs.get(address.plugin)?.headers ?? {},
+          upstream: this.#parts.upstreamOf(address.plugin),
+          headers: plugin.headers,
           from,
         })
       : [];
@@ -163,8 +162,9 @@ export class Connector {
 
   /** The config may have changed since an attempt began. */
   targetAt(address: ConnectionAddress): Target {
-    const spec = this.#parts.specs.get(address.plugin)?.connections.get(address.connection);
-    if (spec?.mode === "user") return { address, spec };
+    const plugin = this.#parts.specs.get(address.plugin);
+    const spec = plugin?.connections.get(address.connection);
+    if (plugin && spec?.mode === "user") return { address, plugin, spec };
     throw new GestaltError(
       "failed_precondition",
       `plugin "${address.plugin}" no longer has the connection "${address.connection}"`,

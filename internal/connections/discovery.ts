@@ -2,9 +2,10 @@ import { GestaltError } from "../../sdk/errors.js";
 import { parseJson } from "../../sdk/json.js";
 import type { AccountDiscovery, ConnectionSpec } from "../artifacts/spec/connections.js";
 import type { Upstream } from "../host/index.js";
+import { jsonItemsOf, jsonTextAt } from "../plugins/http/json-text.js";
 import type { Provenance } from "../telemetry/index.js";
 import type { Candidate, Grant } from "./grant.js";
-import { textAt, urlWith, valueAt, valuesAt } from "./params.js";
+import { textAt, urlWith, valuesAt } from "./params.js";
 import { presentationOf } from "./presentation.js";
 
 const TIMEOUT_MS = 30_000;
@@ -40,11 +41,12 @@ export async function discoverCandidates(
   if (status === 401 || status === 403)
     throw new GestaltError("invalid_argument", `${url.host} refused the credential (${status})`);
   if (status >= 300) throw failed(`answered ${status}`);
-  const items = valueAt(parseJson(body.toString()), discovery.itemsPath);
-  if (!Array.isArray(items)) throw failed("did not answer with a list");
+  const json = body.toString();
+  const list = parseJson(json) === undefined ? undefined : jsonTextAt(json, discovery.itemsPath);
+  if (!list?.startsWith("[")) throw failed("did not answer with a list");
 
   const found = new Map<string, Candidate>();
-  for (const item of items) {
+  for (const item of jsonItemsOf(list)) {
     const id = textAt(item, discovery.idPath);
     if (!id || id.length > MAX_ID_LENGTH) throw failed(`gave no id at "${discovery.idPath}"`);
     const name = (textAt(item, discovery.namePath) ?? id).slice(0, MAX_ID_LENGTH);

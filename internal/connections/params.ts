@@ -1,10 +1,12 @@
 import { GestaltError } from "../../sdk/errors.js";
-import { isJsonObject, type JsonValue } from "../../sdk/json.js";
 import type { ConnectionSpec } from "../artifacts/index.js";
+import { placeholdersOf } from "../artifacts/spec/url.js";
+import { jsonTextAt } from "../plugins/http/json-text.js";
+import { fillUrl } from "../plugins/http/url.js";
 import type { Values } from "./grant.js";
+import type { Target } from "./targets.js";
 
 const MAX_PARAM_LENGTH = 1024;
-const HOST_PART = /^[a-z\d]([a-z\d.-]*[a-z\d])?$/i;
 
 /** The params that a person is asked for. */
 export const askedParams = ({ params }: ConnectionSpec) =>
@@ -18,7 +20,7 @@ export const defaultParams = ({ params }: ConnectionSpec): Values =>
   );
 
 /** What a person gave, checked, over the defaults. */
-export function paramsOf(spec: ConnectionSpec, given: Values = {}): Values {
+export function paramsOf({ plugin, spec }: Target, given: Values = {}): Values {
   const refuse = (name: string, why: string) =>
     new GestaltError("invalid_argument", `field "connectionParams.${name.slice(0, 100)}" ${why}`);
   const asked = new Map(askedParams(spec));
@@ -35,44 +37,36 @@ export function paramsOf(spec: ConnectionSpec, given: Values = {}): Values {
   const params = { ...defaultParams(spec), ...Object.fromEntries(filled) };
   for (const [name, { required }] of asked)
     if (required && !Object.hasOwn(params, name)) throw refuse(name, "is required");
+  checkFit(plugin, params);
   return params;
 }
 
-/** Fills a URL's `{name}`s, so that no value reaches beyond its own place. */
-export function urlWith(template: string, params: Values): URL {
-  const pathAt = /^\w+:\/\/(\{[^{}]+\}|[^/?#])*/.exec(template)?.[0].length ?? 0;
-  const refuse = (why: string) => new GestaltError("invalid_argument", `connection ${why}`);
-  const url = template.replace(/\{([^{}]+)\}/g, (_, name: string, at: number) => {
-    const value = Object.hasOwn(params, name) ? params[name] : undefined;
-    if (!value) throw refuse(`param "${name}" has no value`);
-    if (at < pathAt ? !HOST_PART.test(value) : /^\.\.?$|\p{Surrogate}/u.test(value))
-      throw refuse(`param "${name}" cannot be part of a ${at < pathAt ? "host name" : "path"}`);
-    return encodeURIComponent(value);
-  });
-  if (URL.canParse(url)) return new URL(url);
-  throw refuse("params do not make a valid URL");
+/** A value that could not stand in the plugin's URLs is refused now, and not at each call. */
+function checkFit({ surfaces: { rest, openapi, graphql, mcp } }: Target["plugin"], params: Values) {
+  const urls = [rest?.baseUrl, openapi?.baseUrl, graphql?.url, mcp && "url" in mcp && mcp.url];
+  for (const url of urls) {
+    if (!url) continue;
+    const names = placeholdersOf(url);
+    if (names.some((name) => Object.hasOwn(params, name)))
+      urlWith(url, { ...Object.fromEntries(names.map((name) => [name, "1"])), ...params });
+  }
 }
 
-/** The value at a path such as `team.id` or `sites.0.url`. An empty path is the whole. */
-export function valueAt(root: JsonValue | undefined, path: string): JsonValue | undefined {
-  if (isJsonObject(root) && Object.hasOwn(root, path)) return root[path];
-  return (path ? path.split(".") : []).reduce<JsonValue | undefined>((value, step) => {
-    if (Array.isArray(value)) return value[Number(step)];
-    return isJsonObject(value) && Object.hasOwn(value, step) ? value[step] : undefined;
-  }, root);
-}
+export const urlWith = (template: string, params: Values): URL =>
+  fillUrl(template, { managedPath: {} }, { params });
 
-/** The same as text, unless it is absent, empty or no scalar. */
-export function textAt(root: JsonValue | undefined, path: string): string | undefined {
-  const value = valueAt(root, path);
-  return typeof value === "object" || value === undefined ? undefined : String(value) || undefined;
+/** The scalar at a path of a JSON text, unless it is absent or empty. A long id keeps every digit. */
+export function textAt(json: string, path: string): string | undefined {
+  const text = jsonTextAt(json, path);
+  if (text === undefined || /^([[{]|null$)/.test(text)) return undefined;
+  return text.startsWith('"') ? JSON.parse(text) || undefined : text;
 }
 
 /** For each name, the text at its path, if there is any. */
-export const valuesAt = (root: JsonValue, paths: readonly (readonly [string, string])[]): Values =>
+export const valuesAt = (json: string, paths: readonly (readonly [string, string])[]): Values =>
   Object.fromEntries(
     paths.flatMap(([name, path]) => {
-      const value = textAt(root, path);
+      const value = textAt(json, path);
       return value === undefined ? [] : [[name, value]];
     }),
   );

@@ -127,11 +127,7 @@ export class Resolver implements CredentialSource {
       ...presentationOf(spec, grant),
       ...{ mode: "user", connection: spec.name, instance: record.instance, key: record.grant },
       params: { ...defaultParams(spec), ...grant.params },
-      renew: async () => {
-        if (!grant.tokens) return undefined;
-        if (grant.tokens.refreshToken) return this.#refreshed(need, record);
-        throw reconnect(need, record, "was refused by the upstream, and cannot be refreshed");
-      },
+      renew: async () => (grant.tokens?.refreshToken ? this.#refreshed(need, record) : undefined),
     };
   }
 }

@@ -8,6 +8,7 @@ const INSTANCE_NAME = /^[A-Za-z0-9][\w.@-]{0,63}$/;
 /** A stored credential's place, and the connection that it is of. */
 export interface Target {
   readonly address: ConnectionAddress;
+  readonly plugin: PluginSpec;
   readonly spec: ConnectionSpec;
 }
 
@@ -64,7 +65,7 @@ export function targetOf(
     throw invalid(`${it} is of type ${chosen.auth.type}; use POST /api/v1/auth/${route}`);
   }
   if (chosen.lack) throw notConfigured(plugin, chosen.lack);
-  return { address: { subjectId, plugin, connection: name, instance }, spec: chosen };
+  return { address: { subjectId, plugin, connection: name, instance }, plugin: spec, spec: chosen };
 }
 
 export const notConfigured = (plugin: string, lack: string) =>

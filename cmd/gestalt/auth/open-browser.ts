@@ -15,3 +15,9 @@ function desktopOpener({ platform, env, stderr }: NodeJS.Process): string | unde
   if (platform === "darwin") return env.SSH_CONNECTION ? undefined : "open";
   return env.DISPLAY || env.WAYLAND_DISPLAY ? "xdg-open" : undefined;
 }
+
+/** What a daemon gave to open. A desktop would hand any other scheme to whatever program claims it. */
+export function webUrl(text: string, daemon: string): URL {
+  if (/^https?:\/\//i.test(text) && URL.canParse(text)) return new URL(text);
+  throw new Error(`${daemon} did not answer with a web address to log in at`);
+}

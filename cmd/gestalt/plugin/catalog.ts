@@ -1,4 +1,4 @@
-import type { Operation } from "gestaltd/client";
+import type { Operation, Plugin } from "gestaltd/client";
 import type { Context } from "../context.js";
 import { allItems, printPage } from "../paging.js";
 import { oneLine, safeJson } from "../terminal/sanitize.js";
@@ -6,23 +6,67 @@ import { printFields, printTable } from "../terminal/table.js";
 
 const MAX_DESCRIPTION = 80;
 
-export async function list(context: Context): Promise<void> {
-  const items = await allItems(context.client.plugins.list);
+export interface ChoiceFlags {
+  connection?: string;
+  instance?: string;
+}
+
+export async function list(context: Context, { connection, instance }: ChoiceFlags): Promise<void> {
+  const items = (await allItems(context.client.plugins.list)).filter(
+    ({ connections, instances }) =>
+      (!connection || connections.some(({ name }) => name === connection)) &&
+      (!instance || instances.some(({ name }) => name === instance)),
+  );
   printPage(
     context,
     "plugins",
     { items },
     {
       NAME: (plugin) => plugin.name,
-      CONNECTED: (plugin) => (plugin.connected ? "yes" : "no"),
+      CONNECTED: (plugin) => stateOf(plugin.connected, plugin.instances),
       DESCRIPTION: (plugin) =>
         oneLine(plugin.description ?? plugin.displayName ?? "", MAX_DESCRIPTION),
     },
   );
 }
 
-export async function describe(context: Context, plugin: string, words: string[]): Promise<void> {
-  const found = await findOperation(context, plugin, words);
+/** Yes or no, and the instances unless there is just the usual one. */
+function stateOf(connected: boolean, instances: Plugin["instances"]): string {
+  const names = instances.map(({ name, reconnectRequired }) =>
+    reconnectRequired ? `${name}: reconnect` : name,
+  );
+  const listed = names.some((name) => name !== "default") ? ` (${[...new Set(names)].join(", ")})` : "";
+  return oneLine((connected ? "yes" : "no") + listed, 50);
+}
+
+export async function findPlugin({ client }: Context, name: string): Promise<Plugin | undefined> {
+  return (await allItems(client.plugins.list)).find((plugin) => plugin.name === name);
+}
+
+function printConnections({ terminal: { out } }: Context, { connections, instances }: Plugin): void {
+  if (connections.every(({ mode }) => mode === "none")) return;
+  printTable(out, connections, {
+    CONNECTION: ({ name }) => name,
+    MODE: ({ mode }) => mode,
+    AUTH: ({ authTypes }) => authTypes.join(", "),
+    CONNECTED: ({ name, mode, connected, connectable }) =>
+      connected || (mode === "user" && connectable)
+        ? stateOf(connected, instances.filter(({ connection }) => connection === name))
+        : "no (not configured)",
+  });
+  out.line("");
+}
+
+export async function describe(
+  context: Context,
+  plugin: string,
+  words: string[],
+  flags: ChoiceFlags,
+): Promise<void> {
+  // This comes first, since some plugins have no operations to show until they are connected.
+  const row = words.length === 0 && context.format === "table" && (await findPlugin(context, plugin));
+  if (row) printConnections(context, row);
+  const found = await findOperation(context, plugin, words, flags);
   if (Array.isArray(found)) printOperations(context, found);
   else context.print(found, () => printOperation(context, found));
 }
@@ -32,8 +76,9 @@ export async function findOperation(
   { client, commandLine }: Context,
   plugin: string,
   words: string[],
+  { connection, instance }: ChoiceFlags = {},
 ): Promise<Operation | Operation[]> {
-  const operations = await allItems((query) => client.plugins.operations(plugin, query));
+  const operations = await allItems((query) => client.plugins.operations(plugin, query, { connection, instance }));
   const name = words.join(".");
   const exact = operations.find(({ id }) => id === name);
   if (exact) return exact;

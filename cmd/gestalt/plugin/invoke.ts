@@ -3,16 +3,14 @@ import type { Context } from "../context.js";
 import { readInputFile } from "../input-file.js";
 import { escapeControls, oneLine, safeJson } from "../terminal/sanitize.js";
 import { UsageError } from "../usage-error.js";
-import { findOperation, printOperations } from "./catalog.js";
+import { type ChoiceFlags, findOperation, printOperations } from "./catalog.js";
 import { parseParams } from "./params.js";
 import { printResult, select } from "./result.js";
 
-interface InvokeFlags {
+interface InvokeFlags extends ChoiceFlags {
   param?: string[];
   inputFile?: string;
   select?: string;
-  connection?: string;
-  instance?: string;
 }
 
 export async function invoke(
@@ -28,7 +26,7 @@ export async function invoke(
       ? undefined
       : await readInputFile<JsonObject>(flags.inputFile, terminal.stdin);
 
-  const operation = await findOperation(context, plugin, words);
+  const operation = await findOperation(context, plugin, words, flags);
   if (Array.isArray(operation)) {
     // With input, a call was meant, and a script must not take a listing for its success.
     if (!flags.param && !file) return printOperations(context, operation);

@@ -67,9 +67,10 @@ export class OAuthFlow {
     const { integration: plugin, scopes, callbackPort } = request;
     return activity.audited(caller, plugin, "connection.oauth.start", async (note) => {
       await admit(plugin);
-      const { address, spec } = targetOf(specs.get(plugin), caller.subject.id, request, "oauth");
+      const target = targetOf(specs.get(plugin), caller.subject.id, request, "oauth");
+const { address } = target;
       note.target = auditTarget(address);
-      const params = paramsOf(spec, request.connectionParams);
+      const params = paramsOf(target, request.connectionParams);
       await vault.checkRoom(address);
       const state = newSecret();
       const { url, step } = await servers.authorize(address, {

@@ -1,14 +1,15 @@
 import { GestaltError } from "../../../sdk/errors.js";
-import { isJsonObject, type JsonObject, parseJson } from "../../../sdk/json.js";
+import { isJsonObject, parseJson } from "../../../sdk/json.js";
 import type { McpOAuth, OAuth2, OAuthClient } from "../../artifacts/spec/connection-oauth.js";
 import { createMask } from "../../config/redact.js";
 import type { Upstream } from "../../host/index.js";
 import type { Provenance } from "../../telemetry/index.js";
 import type { Grant, Tokens, Values } from "../grant.js";
-import { textAt, urlWith, valueAt, valuesAt } from "../params.js";
+import { textAt, urlWith, valuesAt } from "../params.js";
 import { basicOf, spellingsOf } from "../presentation.js";
 
 export const TOKEN_TIMEOUT_MS = 30_000;
+const MAX_REPLY_BYTES = 256 * 1024;
 const MAX_TOKEN_LENGTH = 16 * 1024;
 const MAX_LIFE_SECONDS = 100 * 365 * 24 * 3600;
 /** RFC 6749's error for a grant that will never work again, and GitHub's and Slack's. */
@@ -85,11 +86,11 @@ const noToken = (host: string, path: string) =>
   new GestaltError("provider_failed", `${host} gave no usable access token at "${path}"`);
 
 /** The token at `path`, and what is said beside it. */
-function tokensAt(reply: JsonObject, path: string) {
-  const parent = valueAt(reply, path.split(".").slice(0, -1).join("."));
+function tokensAt(reply: string, path: string) {
+  const parent = path.slice(0, path.lastIndexOf(".") + 1);
   // Beside a token of its own, what the reply says at its top is about that one.
   const beside = (name: string) =>
-    textAt(parent, name) ?? (reply.access_token ? undefined : textAt(reply, name));
+    textAt(reply, parent + name) ?? (textAt(reply, "access_token") ? undefined : textAt(reply, name));
   const token = (text: string | undefined) =>
     text && text.length <= MAX_TOKEN_LENGTH && /^[\x20-\x7e]+$/.test(text) ? text : undefined;
   return {
@@ -139,11 +140,15 @@ async function post({ auth, grant, upstream, from }: TokenEndpoint, own: Values)
     from,
   });
 
-  const json = parseJson(body.toString());
-  const reply = isJsonObject(json) ? json : Object.fromEntries(new URLSearchParams(String(body)));
+  if (body.length > MAX_REPLY_BYTES)
+    throw new GestaltError("provider_failed", `${url.host} gave no token, but a long reply (${status})`);
+  const text = body.toString();
+  const reply = isJsonObject(parseJson(text))
+    ? text
+    : JSON.stringify(Object.fromEntries(new URLSearchParams(text)));
   // GitHub and Slack report failures with status 200.
   const error = textAt(reply, "error") ?? textAt(reply, "error.code");
-  if (status < 300 && (!error || reply.access_token)) return { reply, host: url.host };
+  if (status < 300 && (!error || textAt(reply, "access_token"))) return { reply, host: url.host };
   const mask = createMask(
     spellingsOf([
       ...[own.code, own.code_verifier, own.refresh_token],
