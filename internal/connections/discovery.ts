@@ -2,7 +2,7 @@ import { GestaltError } from "../../sdk/errors.js";
 import { parseJson } from "../../sdk/json.js";
 import type { AccountDiscovery, ConnectionSpec } from "../artifacts/spec/connections.js";
 import type { Upstream } from "../host/index.js";
-import { jsonItemsOf, jsonTextAt } from "../plugins/http/json-text.js";
+import { jsonItemsOf, jsonTextAt } from "../plugins/index.js";
 import type { Provenance } from "../telemetry/index.js";
 import type { Candidate, Grant } from "./grant.js";
 import { textAt, urlWith, valuesAt } from "./params.js";

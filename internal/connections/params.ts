@@ -1,8 +1,7 @@
 import { GestaltError } from "../../sdk/errors.js";
 import type { ConnectionSpec } from "../artifacts/index.js";
 import { placeholdersOf } from "../artifacts/spec/url.js";
-import { jsonTextAt } from "../plugins/http/json-text.js";
-import { fillUrl } from "../plugins/http/url.js";
+import { fillUrl, jsonTextAt } from "../plugins/index.js";
 import type { Values } from "./grant.js";
 import type { Target } from "./targets.js";
 
@@ -43,8 +42,8 @@ export function paramsOf({ plugin, spec }: Target, given: Values = {}): Values {
 
 /** A value that could not stand in the plugin's URLs is refused now, and not at each call. */
 function checkFit({ surfaces: { rest, openapi, graphql, mcp } }: Target["plugin"], params: Values) {
-  const urls = [rest?.baseUrl, openapi?.baseUrl, graphql?.url, mcp && "url" in mcp && mcp.url];
-  for (const url of urls) {
+  const urls = [rest?.baseUrl, graphql?.url, mcp && "url" in mcp && mcp.url];
+  for (const url of [...urls, ...(openapi?.namedUrls ?? [])]) {
     if (!url) continue;
     const names = placeholdersOf(url);
     if (names.some((name) => Object.hasOwn(params, name)))

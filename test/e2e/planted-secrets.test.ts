@@ -10,6 +10,7 @@ import { calls, refusal, says, startModelServer } from "../support/model-server.
 import { CLIENT_SECRET, OidcServer } from "../support/oidc-server.js";
 import { OtlpReceiver } from "../support/otlp-receiver.js";
 import { runTurn } from "../support/turns.js";
+import { UpstreamServer } from "../support/upstream-server.js";
 
 const random = (bytes = 12) => randomBytes(bytes).toString("hex");
 
@@ -37,12 +38,15 @@ function databaseIn(home: string): Buffer {
 }
 
 test("no secret reaches a log, a reply, an export, an argument or the database", async () => {
-  const [oidc, models, collector] = await Promise.all([
+  const [oidc, models, collector, upstream] = await Promise.all([
     new OidcServer().start(),
     startModelServer(),
     new OtlpReceiver("http").start(),
+    new UpstreamServer().start(),
   ]);
-  onTestFinished(() => Promise.all([oidc.stop(), models.close(), collector.close()]));
+  onTestFinished(() =>
+    Promise.all([oidc.stop(), models.close(), collector.close(), upstream.stop()]),
+  );
   const secrets: Record<string, string> = {
     encryptionKey: random(32),
     previousKey: `an old passphrase ${random()}`,
@@ -54,6 +58,12 @@ test("no secret reaches a log, a reply, an export, an argument or the database",
     inUrl: random(),
     inEnvironment: random(),
     forgedBearer: random(),
+    upstreamClientSecret: random(),
+    platformToken: random(),
+    manualToken: random(),
+    upstreamCode: random(),
+    upstreamAccess: random(),
+    upstreamRefresh: random(),
   };
   const daemon = daemonForTest({
     sources: { careless: "plugin:test/fixtures/careless-plugin.ts" },
@@ -89,6 +99,21 @@ test("no secret reaches a log, a reply, an export, an argument or the database",
         },
       },
       plugins: {
+        linked: {
+          source: "api",
+          config: { clientId: "app", clientSecret: secrets.upstreamClientSecret },
+          surfaces: {
+            rest: {
+              baseUrl: upstream.url,
+              operations: [{ name: "me", method: "GET", path: "/me" }],
+            },
+          },
+          connections: {
+            default: { mode: "platform", auth: { type: "bearer", token: secrets.platformToken } },
+            typed: { auth: { type: "bearer" }, discovery: { url: `${upstream.url}/accounts` } },
+            login: { auth: { authorizationUrl: upstream.url, tokenUrl: `${upstream.url}/token` } },
+          },
+        },
         careless: {
           source: "./careless",
           env: { SERVICE_TOKEN: secrets.inEnvironment },
@@ -157,6 +182,24 @@ test("no secret reaches a log, a reply, an export, an argument or the database",
     replies += JSON.stringify([turn, events]);
   }
   expect(model.requests[0].headers.authorization).toBe(`Bearer ${secrets.modelKey}`);
+
+  // Accounts are connected, and their upstream then quotes whatever it is sent.
+  upstream.replyWith(
+    { body: [{ id: "a" }, { id: "b" }] },
+    { body: { access_token: secrets.upstreamAccess, refresh_token: secrets.upstreamRefresh } },
+  );
+  const manual = { integration: "linked", credential: secrets.manualToken };
+  const { pendingToken } = (await call("/api/v1/auth/connect-manual", { body: manual })).json;
+  await call("/api/v1/auth/pending-connection", { body: { pendingToken, candidateId: "a" } });
+  const { state } = (await call("/api/v1/auth/start-oauth", { body: { integration: "linked" } }))
+    .json;
+  await call(`/api/v1/auth/callback?state=${state}&code=${secrets.upstreamCode}`);
+  upstream.respond = ({ text, headers }) => ({
+    status: 401,
+    body: { error: "quoted", error_description: `${text} ${headers.authorization}` },
+  });
+  for (const connection of ["default", "typed", "login"])
+    expect((await call(`/api/v1/linked/me?_connection=${connection}`)).text).toContain("quoted");
 
   // A plugin has its secrets, and fails with them in every way.
   for (const name of ["byFieldName", "byRef", "inUrl", "inEnvironment"]) {

@@ -154,6 +154,7 @@ export class OidcServer {
     const { params } = await provider.interactionDetails(request, response);
     const grant = new provider.Grant({ accountId, clientId: String(params.client_id) });
     grant.addOIDCScope(String(params.scope));
+    if (params.resource) grant.addResourceScope(String(params.resource), String(params.scope));
     const result = { login: { accountId }, consent: { grantId: await grant.save() } };
     return provider.interactionFinished(request, response, result);
   }

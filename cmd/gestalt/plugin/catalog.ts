@@ -31,11 +31,13 @@ export async function list(context: Context, { connection, instance }: ChoiceFla
 }
 
 /** Yes or no, and the instances unless there is just the usual one. */
-function stateOf(connected: boolean, instances: Plugin["instances"]): string {
+function stateOf(connected: boolean, instances: Plugin["instances"] = []): string {
   const names = instances.map(({ name, reconnectRequired }) =>
     reconnectRequired ? `${name}: reconnect` : name,
   );
-  const listed = names.some((name) => name !== "default") ? ` (${[...new Set(names)].join(", ")})` : "";
+  const listed = names.some((name) => name !== "default")
+    ? ` (${[...new Set(names)].join(", ")})`
+    : "";
   return oneLine((connected ? "yes" : "no") + listed, 50);
 }
 
@@ -43,7 +45,10 @@ export async function findPlugin({ client }: Context, name: string): Promise<Plu
   return (await allItems(client.plugins.list)).find((plugin) => plugin.name === name);
 }
 
-function printConnections({ terminal: { out } }: Context, { connections, instances }: Plugin): void {
+function printConnections(
+  { terminal: { out } }: Context,
+  { connections, instances }: Plugin,
+): void {
   if (connections.every(({ mode }) => mode === "none")) return;
   printTable(out, connections, {
     CONNECTION: ({ name }) => name,
@@ -51,7 +56,10 @@ function printConnections({ terminal: { out } }: Context, { connections, instanc
     AUTH: ({ authTypes }) => authTypes.join(", "),
     CONNECTED: ({ name, mode, connected, connectable }) =>
       connected || (mode === "user" && connectable)
-        ? stateOf(connected, instances.filter(({ connection }) => connection === name))
+        ? stateOf(
+            connected,
+            instances.filter(({ connection }) => connection === name),
+          )
         : "no (not configured)",
   });
   out.line("");
@@ -64,7 +72,8 @@ export async function describe(
   flags: ChoiceFlags,
 ): Promise<void> {
   // This comes first, since some plugins have no operations to show until they are connected.
-  const row = words.length === 0 && context.format === "table" && (await findPlugin(context, plugin));
+  const row =
+    words.length === 0 && context.format === "table" && (await findPlugin(context, plugin));
   if (row) printConnections(context, row);
   const found = await findOperation(context, plugin, words, flags);
   if (Array.isArray(found)) printOperations(context, found);
@@ -78,7 +87,9 @@ export async function findOperation(
   words: string[],
   { connection, instance }: ChoiceFlags = {},
 ): Promise<Operation | Operation[]> {
-  const operations = await allItems((query) => client.plugins.operations(plugin, query, { connection, instance }));
+  const operations = await allItems((query) =>
+    client.plugins.operations(plugin, query, { connection, instance }),
+  );
   const name = words.join(".");
   const exact = operations.find(({ id }) => id === name);
   if (exact) return exact;

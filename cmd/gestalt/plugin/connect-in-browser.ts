@@ -35,17 +35,25 @@ export async function connectInBrowser(
   const ended = new AbortController();
   const { signal } = ended;
   try {
-    const started = await client.connections.startOAuth({ ...request, callbackPort: loopback?.port });
+    const started = await client.connections.startOAuth({
+      ...request,
+      callbackPort: loopback?.port,
+    });
     const { state } = started;
     const url = webUrl(started.url, client.url);
     terminal.err.line(oneLine(`To connect ${request.integration}, open:`));
     terminal.err.line(url.href);
     const handed: Promise<Ticket | undefined> = loopback
-      ? loopback.next(state, signal).then((back) => back && { ...back, ticket: back.query.get("ticket") ?? "" })
+      ? loopback
+          .next(state, signal)
+          .then((back) => back && { ...back, ticket: back.query.get("ticket") ?? "" })
       : pasted(context, signal);
     if (flags.browser) openBrowser(url, host);
     const watched = watch(context, state, flags, signal);
-    const first = await Promise.race([watched, handed.then<Ticket | ConnectionResult>((one) => one ?? watched)]);
+    const first = await Promise.race([
+      watched,
+      handed.then<Ticket | ConnectionResult>((one) => one ?? watched),
+    ]);
     ended.abort();
     return "ticket" in first ? await finish(context, state, first) : first;
   } finally {
@@ -56,7 +64,9 @@ export async function connectInBrowser(
 
 async function pasted({ terminal }: Context, signal: AbortSignal): Promise<Ticket | undefined> {
   for (;;) {
-    const ticket = (await terminal.ask("If the page shows a ticket, paste it here: ", signal))?.trim();
+    const ticket = (
+      await terminal.ask("If the page shows a ticket, paste it here: ", signal)
+    )?.trim();
     if (ticket === undefined) return undefined;
     if (ticket) return { ticket };
   }

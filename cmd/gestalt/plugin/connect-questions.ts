@@ -24,7 +24,9 @@ export async function askParams(
       throw new UsageError("-p takes key=text");
     }),
   );
-  for (const [name, { required, description, default: usual }] of Object.entries(connectionParams)) {
+  for (const [name, { required, description, default: usual }] of Object.entries(
+    connectionParams,
+  )) {
     if (!required || usual !== undefined || given.has(name)) continue;
     const about = description ? `${name} (${description})` : name;
     const answer = context.terminal.canAsk() && (await ask(context, about));
@@ -46,7 +48,8 @@ export async function readCredentials(
     const text = (await readText(terminal.stdin)).trim();
     const values = fields.length === 1 ? text && { [first.name]: text } : valuesIn(text);
     if (values) return values;
-    const expected = fields.length === 1 ? `the ${first.name}` : `a JSON object of ${names.join(", ")}`;
+    const expected =
+      fields.length === 1 ? `the ${first.name}` : `a JSON object of ${names.join(", ")}`;
     throw new UsageError(`standard input must hold ${expected}`);
   }
   const values: Values = {};
@@ -62,7 +65,8 @@ export async function readCredentials(
 function valuesIn(text: string): Values | undefined {
   try {
     const values = JSON.parse(text);
-    const isMap = text.startsWith("{") && Object.values(values).every((one) => typeof one === "string");
+    const isMap =
+      text.startsWith("{") && Object.values(values).every((one) => typeof one === "string");
     return isMap ? values : undefined;
   } catch {
     return undefined;
@@ -81,9 +85,13 @@ interface Question<Item> {
 export async function choose<Item>(context: Context, question: Question<Item>): Promise<Item> {
   const { terminal } = context;
   const { what, wanted, items, describe } = question;
-  const labels = items.map(describe).map(({ id, name }) => oneLine(id === name ? id : `${id} (${name})`));
+  const labels = items
+    .map(describe)
+    .map(({ id, name }) => oneLine(id === name ? id : `${id} (${name})`));
   const named = items.filter((item) => describe(item).name === wanted);
-  const found = items.find((item) => describe(item).id === wanted) ?? (named.length === 1 ? named[0] : undefined);
+  const found =
+    items.find((item) => describe(item).id === wanted) ??
+    (named.length === 1 ? named[0] : undefined);
   if (found) return found;
   if (wanted === undefined && terminal.canAsk()) {
     for (const [at, label] of labels.entries()) terminal.err.line(`${at + 1}. ${label}`);

@@ -20,7 +20,8 @@ export async function connect(context: Context, name: string, flags: ConnectFlag
   }
   const connection = await connectionOf(context, plugin, flags.connection);
   const isOAuth = connection.authTypes.includes("oauth");
-  if (flags.scope && !isOAuth) throw new UsageError(`--scope is for OAuth, which "${name}" does not use`);
+  if (flags.scope && !isOAuth)
+    throw new UsageError(`--scope is for OAuth, which "${name}" does not use`);
   const target = {
     integration: name,
     connection: connection.name,
@@ -39,7 +40,11 @@ export async function connect(context: Context, name: string, flags: ConnectFlag
   context.print(result, () => context.terminal.out.line(`Connected ${nameOf(result)}.`));
 }
 
-export async function disconnect(context: Context, name: string, flags: ChoiceFlags): Promise<void> {
+export async function disconnect(
+  context: Context,
+  name: string,
+  flags: ChoiceFlags,
+): Promise<void> {
   const result = await context.client.connections.disconnect(name, flags);
   context.print(result, () => context.terminal.out.line(`Disconnected ${nameOf(result)}.`));
 }
@@ -54,7 +59,9 @@ function nameOf({ integration, connection, instance }: Omit<ConnectionResult, "s
 async function connectionOf(context: Context, plugin: Plugin, wanted: string | undefined) {
   const own = plugin.connections.filter(({ mode }) => mode === "user");
   if (own.length === 0)
-    throw new Error(`plugin "${plugin.name}" takes no credential of yours, so there is none to connect`);
+    throw new Error(
+      `plugin "${plugin.name}" takes no credential of yours, so there is none to connect`,
+    );
   const usual = own.find((one) => one.default || own.length === 1);
   if (usual && wanted === undefined) return usual;
   return choose(context, {
@@ -67,6 +74,11 @@ async function connectionOf(context: Context, plugin: Plugin, wanted: string | u
 
 async function select(context: Context, pending: ConnectionResult, { candidate }: ConnectFlags) {
   const { pendingToken = "", candidates: items = [] } = pending;
-  const { id } = await choose(context, { what: "candidate", wanted: candidate, items, describe: (one) => one });
+  const { id } = await choose(context, {
+    what: "candidate",
+    wanted: candidate,
+    items,
+    describe: (one) => one,
+  });
   return context.client.connections.select({ pendingToken, candidateId: id });
 }

@@ -68,7 +68,7 @@ export class OAuthFlow {
     return activity.audited(caller, plugin, "connection.oauth.start", async (note) => {
       await admit(plugin);
       const target = targetOf(specs.get(plugin), caller.subject.id, request, "oauth");
-const { address } = target;
+      const { address } = target;
       note.target = auditTarget(address);
       const params = paramsOf(target, request.connectionParams);
       await vault.checkRoom(address);

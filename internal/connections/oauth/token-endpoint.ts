@@ -90,7 +90,8 @@ function tokensAt(reply: string, path: string) {
   const parent = path.slice(0, path.lastIndexOf(".") + 1);
   // Beside a token of its own, what the reply says at its top is about that one.
   const beside = (name: string) =>
-    textAt(reply, parent + name) ?? (textAt(reply, "access_token") ? undefined : textAt(reply, name));
+    textAt(reply, parent + name) ??
+    (textAt(reply, "access_token") ? undefined : textAt(reply, name));
   const token = (text: string | undefined) =>
     text && text.length <= MAX_TOKEN_LENGTH && /^[\x20-\x7e]+$/.test(text) ? text : undefined;
   return {
@@ -141,7 +142,10 @@ async function post({ auth, grant, upstream, from }: TokenEndpoint, own: Values)
   });
 
   if (body.length > MAX_REPLY_BYTES)
-    throw new GestaltError("provider_failed", `${url.host} gave no token, but a long reply (${status})`);
+    throw new GestaltError(
+      "provider_failed",
+      `${url.host} gave no token, but a long reply (${status})`,
+    );
   const text = body.toString();
   const reply = isJsonObject(parseJson(text))
     ? text
