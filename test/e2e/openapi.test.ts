@@ -26,7 +26,7 @@ test("a remote document is pinned by init, and then served without being fetched
     connections: { default: { mode: "platform", auth: { token: "dummy-key" } } },
   };
   const daemon = daemonForTest({ overlay: { plugins: { pets } }, flags: ["--locked"] });
-  expect((await daemon.run(["init"])).status).toBe(0);
+  expect((await daemon.run(["init"])).stdout).toContain("pins 0 releases and 2 documents");
   await daemon.start();
 
   const rename = (input: object) =>
