@@ -30,7 +30,9 @@ export async function postsPerSecond(url: string, seconds: number, post: Post): 
   const folder = await mkdtemp(join(tmpdir(), "gestalt-wrk-"));
   try {
     await writeFile(join(folder, "post.lua"), script);
-    return await wrk(url, seconds, post.headers, "-s", join(folder, "post.lua"));
+    // A cold server may take longer than wrk's 2 s over its first replies. They count only in the rate.
+    const flags = ["--timeout", "10s", "--script", join(folder, "post.lua")];
+    return await wrk(url, seconds, post.headers, ...flags);
   } finally {
     await rm(folder, { recursive: true });
   }
