@@ -15,7 +15,12 @@ function world() {
       ids.map((id) => [
         id,
         {
-          ...{ id, description: `Works on ${id}`, visible: true },
+          ...{
+            id,
+            title: id === "op9" ? "Tide table" : id,
+            description: `Works on ${id}`,
+            visible: true,
+          },
           get inputSchema() {
             made.push(id);
             if (id === "broken") throw new Error("it cannot be made");
@@ -64,6 +69,12 @@ test("callers share one index, and each finds only their own tools in it", async
     ["own_bananas", "own_ping"],
   ]);
   expect((await search(ada, "works on tides"))[0]).toBe("big_tides");
+});
+
+test("an exact title comes first, and a singular finds a plural", async () => {
+  const { search } = world();
+  expect((await search(ada, "tide table")).slice(0, 2)).toEqual(["big_op9", "big_tides"]);
+  expect((await search(ada, "tide"))[0]).toBe("big_tides");
 });
 
 test("a schema is made only for a tool that is shown, and once", async () => {

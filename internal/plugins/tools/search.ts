@@ -23,18 +23,22 @@ export interface Match {
 export class ToolSearch {
   #index = new Index();
 
-  /** Best first. A tool's exact id or name wins, and an empty query matches everything. */
+  /** Best first. A tool's exact id, name or title wins, and an empty query matches everything. */
   async search(shelves: readonly Shelf[], query: string): Promise<Match[]> {
     const text = query.trim().slice(0, MAX_QUERY_CHARACTERS);
     const all = shelves.flatMap((shelf) => [...shelf.values()]);
     if (!text) return all.map((tool) => ({ tool, score: 0 }));
     if (this.#index.size > all.length + MAX_OTHER_ENTRIES) this.#index = new Index();
     const ranked = await this.#index.search(shelves, text);
-    const exact = all.find(({ id, name }) => id === text || name === text);
-    if (!exact) return ranked;
+    const lower = text.toLowerCase();
+    const exact = new Set([
+      ...all.filter(({ id, name }) => id === text || name === text),
+      ...all.filter(({ operation }) => operation.title?.toLowerCase() === lower),
+    ]);
+    const score = (ranked[0]?.score ?? 0) + 1;
     return [
-      { tool: exact, score: (ranked[0]?.score ?? 0) + 1 },
-      ...ranked.filter(({ tool }) => tool !== exact),
+      ...[...exact].map((tool) => ({ tool, score })),
+      ...ranked.filter(({ tool }) => !exact.has(tool)),
     ];
   }
 }
@@ -94,6 +98,8 @@ async function newEngine(): Promise<MiniSearch> {
   return new Search({
     fields: ["name", "title", "description", "more"],
     tokenize: (text) => text.replace(/(?<=\p{Ll})(?=\p{Lu})/gu, " ").split(/[^\p{L}\p{N}]+/u),
+    // APIs name things in the plural, as in `issues.create`, and a query often does not.
+    processTerm: (term) => term.toLowerCase().replace(/(?<=\w\w[^s])s$/, ""),
     searchOptions: { boost: { name: 3, title: 2 }, prefix: (term) => term.length > 2, fuzzy: 0.2 },
   });
 }
