@@ -2,6 +2,7 @@ import { ApiError, createClient, isLoopback, type Me } from "gestaltd/client";
 import { clientFrom, findServer, requireChosen } from "../connection.js";
 import type { Context } from "../context.js";
 import { readText } from "../input-file.js";
+import { askUnseen } from "../terminal/ask-unseen.js";
 import { oneLine } from "../terminal/sanitize.js";
 import { UsageError } from "../usage-error.js";
 import { browserLogin } from "./browser-login.js";
@@ -85,20 +86,9 @@ function earlierLogin(home: string, url: string): StoredLogin | undefined {
 }
 
 async function readToken({ terminal }: Context): Promise<string> {
-  const typed = terminal.stdin.isTTY ? await askUnseen(terminal) : await readText(terminal.stdin);
+  const typed = terminal.stdin.isTTY
+    ? await askUnseen(terminal, "API token: ")
+    : await readText(terminal.stdin);
   if (typed.trim() === "") throw new UsageError("--with-token found no token on standard input");
   return typed.trim();
-}
-
-/** Readline takes over the terminal's echo, and has nowhere to write its own. */
-async function askUnseen({ stdin, err }: Context["terminal"]): Promise<string> {
-  const { createInterface } = await import("node:readline");
-  const lines = createInterface({ input: stdin, terminal: true });
-  err.write("API token: ", "bold");
-  const answer = await new Promise<string>((resolve) => {
-    lines.once("line", resolve).once("close", () => resolve(""));
-  });
-  lines.close();
-  err.endLine();
-  return answer;
 }
