@@ -68,4 +68,4 @@ export const MANIFEST_SCHEMA = fields("A provider's manifest.", {
 
 export type RawManifest = FromSchema<typeof MANIFEST_SCHEMA>;
 
-export const UNSUPPORTED_MANIFEST: readonly Unsupported[] = [{ field: "spec.ui|assetRoot|routes" }];
+export const UNSUPPORTED_MANIFEST: readonly Unsupported[] = [{ field: "spec.assetRoot|routes" }];

@@ -1,7 +1,7 @@
 import { GestaltError, httpStatusOf, toGestaltError } from "../../sdk/errors.js";
 import type { JsonObject } from "../../sdk/json.js";
 import type { Catalogs } from "../access/index.js";
-import { createMask, type Mask } from "../config/redact.js";
+import { createMask, masked } from "../config/redact.js";
 import { type CredentialSource, NO_CREDENTIAL } from "../connections/credential.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
 import type { CatalogOperation, OperationResult, Plugin } from "../plugins/index.js";
@@ -112,10 +112,8 @@ export class Broker {
       const input = invocation.restore?.(operation, invocation.input) ?? invocation.input;
       this.#schemas.check(operation.inputSchema, input, invocation.encoding ?? "json");
       const choice = choiceFor(operation, input, invocation);
-      if (!invocation.withoutCredential) {
-        const held = this.#credentials.resolve(caller, plugin.name, choice);
-        credential = held instanceof Promise ? await held : held;
-      }
+      const held = this.#credentials.resolve(caller, plugin.name, choice);
+      credential = held instanceof Promise ? await held : held;
       const deadline = Math.min(Date.now() + this.#timeoutMs, invocation.deadline ?? Infinity);
       const result = await plugin.execute({
         caller,
@@ -160,12 +158,6 @@ export class Broker {
       span?.end(failure, series.attributes);
     }
   }
-}
-
-function masked(thrown: unknown, mask: Mask): unknown {
-  if (!(thrown instanceof GestaltError)) return thrown;
-  const message = mask(thrown.message);
-  return message === thrown.message ? thrown : new GestaltError(thrown.code, message);
 }
 
 /** For a way in that must not change anything, such as a GET. */

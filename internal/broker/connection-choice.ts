@@ -9,18 +9,16 @@ import type { CatalogOperation } from "../plugins/index.js";
  */
 export function choiceFor(operation: CatalogOperation, input: JsonObject, chosen: Choice): Choice {
   const { connectionSelector: selector } = operation;
-  const { instance } = chosen;
-  const offered = [operation.connection, ...Object.values(selector?.values ?? {})];
+  const { instance, withoutCredential } = chosen;
   const given = selector && input[selector.parameter];
-  if (given === undefined && chosen.connection)
-    return {
-      connection: chosen.connection,
-      instance,
-      isOffered: offered.includes(chosen.connection),
-    };
   const value = given ?? selector?.default;
-  if (!selector || value === undefined)
-    return { connection: operation.connection, instance, isOffered: true };
+  const choose = (connection: string | undefined): Choice => {
+    const usual = selector?.default === undefined ? [operation.connection] : [];
+    const offered = [...usual, ...Object.values(selector?.values ?? {})];
+    return { connection, instance, offered, withoutCredential };
+  };
+  if (given === undefined && chosen.connection) return choose(chosen.connection);
+  if (!selector || value === undefined) return choose(operation.connection);
 
   const field = `field "${selector.parameter}"`;
   const [, connection] = Object.entries(selector.values).find(([one]) => one === value) ?? [];
@@ -28,8 +26,7 @@ export function choiceFor(operation: CatalogOperation, input: JsonObject, chosen
     const values = Object.keys(selector.values).join(", ");
     throw new GestaltError("invalid_argument", `${field} must be one of ${values}`);
   }
-  if ((chosen.connection || connection) === connection)
-    return { connection, instance, isOffered: true };
+  if ((chosen.connection || connection) === connection) return choose(connection);
   throw new GestaltError(
     "invalid_argument",
     `${field} and _connection choose different connections`,

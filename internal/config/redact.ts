@@ -1,3 +1,4 @@
+import { GestaltError } from "../../sdk/errors.js";
 import type { JsonValue } from "../../sdk/json.js";
 import { type Node, type ScalarNode, toJson, walk } from "./tree.js";
 
@@ -58,6 +59,13 @@ export function createMask(secrets: readonly string[]): Mask {
     .filter((spelling) => spelling.length >= MIN_SEARCHED_LENGTH);
   const longestFirst = [...new Set(spellings)].sort((a, b) => b.length - a.length);
   return (text) => redact(text, longestFirst);
+}
+
+/** An error whose message has no secret. */
+export function masked(thrown: unknown, mask: Mask): unknown {
+  if (!(thrown instanceof GestaltError)) return thrown;
+  const message = mask(thrown.message);
+  return message === thrown.message ? thrown : new GestaltError(thrown.code, message);
 }
 
 export function toRedactedJson(root: Node): JsonValue {

@@ -22,7 +22,7 @@ export type TextFile =
 export function readTextFile(path: string): TextFile {
   try {
     const bytes = readAtMost(path, MAX_FILE_BYTES);
-    return bytes ? decode(bytes) : { failure: "is larger than 1 MiB" };
+    return bytes ? decodeText(bytes) : { failure: "is larger than 1 MiB" };
   } catch (error) {
     return { failure: REASONS[errnoOf(error) ?? ""] ?? `cannot be read (${messageOf(error)})` };
   }
@@ -59,7 +59,7 @@ function readAtMost(path: string, limit: number): Buffer | undefined {
 }
 
 /** Tells encodings apart by their first bytes, as section 5.2 of YAML 1.2 does. */
-function decode(bytes: Buffer): TextFile {
+export function decodeText(bytes: Buffer): TextFile {
   const start = bytes.subarray(0, 4).toString("hex");
   if (/^(0000|....0000)/.test(start)) return { failure: "is not UTF-8 text; save it as UTF-8" };
   const bigEndian = /^(feff|00)/.test(start);

@@ -29,10 +29,12 @@ export interface Choice {
   readonly connection?: string | undefined;
   readonly instance?: string | undefined;
   /**
-   * The manifest gives the operation this connection. Without that, a platform connection is refused
-   * unless it is the default: the operator's credential is for the operations that name it.
+   * The connections that the manifest gives the operation, with undefined for the default. Any other
+   * platform connection is refused: the operator's credential is for the operations that have it.
    */
-  readonly isOffered?: boolean | undefined;
+  readonly offered?: readonly (string | undefined)[] | undefined;
+  /** Uses no credential at all, as a webhook may. */
+  readonly withoutCredential?: boolean | undefined;
   /** For a listing, and never for a call: among several instances, the first by name will do. */
   readonly anyInstance?: boolean | undefined;
 }

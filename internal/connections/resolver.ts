@@ -47,6 +47,7 @@ export class Resolver implements CredentialSource {
   }
 
   resolve(from: From, name: string, choice: Choice) {
+    if (choice.withoutCredential) return NO_CREDENTIAL;
     const plugin = this.#specs.get(name);
     if (!plugin || plugin.connections.size === 0) {
       if (!choice.connection && !choice.instance) return NO_CREDENTIAL;
@@ -61,7 +62,9 @@ export class Resolver implements CredentialSource {
     }
     const spec = connectionNamed(name, plugin, connection);
     if (spec.mode === "user") return this.#stored({ from, plugin, spec }, name, choice);
-    if (spec.mode === "platform" && !choice.isOffered && connection !== plugin.defaultConnection) {
+    const { offered = [undefined] } = choice;
+    const isOffered = offered.some((one = plugin.defaultConnection) => one === connection);
+    if (spec.mode === "platform" && !isOffered) {
       throw new GestaltError(
         "permission_denied",
         `connection "${connection}" of plugin "${name}" is the operator's, and is only for the operations that name it`,

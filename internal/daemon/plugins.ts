@@ -34,7 +34,7 @@ export function openPlugin(
     );
   const hosted = host.ofKind("plugin").find(({ provider }) => provider.entry.name === name);
   const own = new CompositePlugin({
-    ...{ name, credentials },
+    ...{ name, credentials, log },
     mcp: spec.mcp,
     info: prepared,
     program: hosted && new ExecutableSurface(hosted, tokens),

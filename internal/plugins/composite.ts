@@ -1,5 +1,6 @@
-import { GestaltError } from "../../sdk/errors.js";
+import { GestaltError, messageOf } from "../../sdk/errors.js";
 import type { Choice, CredentialSource } from "../connections/credential.js";
+import type { Log } from "../telemetry/index.js";
 import { Discoveries } from "./discoveries.js";
 import type { ExecutableSurface } from "./executable/plugin.js";
 import type {
@@ -21,6 +22,7 @@ export interface PluginParts {
   readonly program: ExecutableSurface | undefined;
   readonly surfaces: readonly Surface[];
   readonly credentials: CredentialSource;
+  readonly log: Log;
 }
 
 /** A catalog made of others, and those that can be made by adding one more. */
@@ -45,7 +47,12 @@ export class CompositePlugin implements Plugin {
     this.mcp = mcp;
     this.#parts = parts;
     this.#surfaces = program ? [program, ...surfaces] : surfaces;
-    this.#discoveries = new Discoveries(name, credentials);
+    this.#discoveries = new Discoveries(name, credentials, (error) =>
+      parts.log.warn(
+        { provider: name, kind: "plugin" },
+        `plugin "${name}" cannot list its operations: ${messageOf(error)}`,
+      ),
+    );
   }
 
   get hooks() {

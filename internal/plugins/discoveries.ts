@@ -1,6 +1,7 @@
 import { LRUCache } from "lru-cache";
 import { within } from "../../sdk/async/within.js";
 import { GestaltError } from "../../sdk/errors.js";
+import { createMask, masked } from "../config/redact.js";
 import type { Choice, CredentialSource } from "../connections/credential.js";
 import type { Asker, Catalog } from "./plugin.js";
 import type { Discovery, Surface } from "./surface.js";
@@ -22,9 +23,11 @@ interface Answer {
 export class Discoveries {
   readonly #plugin: string;
   readonly #credentials: CredentialSource;
+  readonly #onFailure: (error: unknown) => void;
   readonly #answers = new Map<Surface, LRUCache<string, Answer>>();
 
-  constructor(plugin: string, credentials: CredentialSource) {
+  constructor(plugin: string, credentials: CredentialSource, onFailure: (error: unknown) => void) {
+    this.#onFailure = onFailure;
     this.#plugin = plugin;
     this.#credentials = credentials;
   }
@@ -39,13 +42,9 @@ export class Discoveries {
   ): Promise<Catalog> {
     const { caller, admission } = asker;
     const connection = chosen.connection || discovery.connection;
-    const isOffered = connection === discovery.connection;
-    const choice = {
-      connection,
-      instance: chosen.instance,
-      anyInstance: chosen.anyInstance,
-      isOffered,
-    };
+    const { instance, anyInstance, withoutCredential } = chosen;
+    const offered = [discovery.connection];
+    const choice = { connection, instance, anyInstance, withoutCredential, offered };
     const credential = await this.#credentials.resolve(caller, this.#plugin, choice);
     const whose = discovery.perSubject ? [caller.subject.id, admission?.role] : [];
     const key = JSON.stringify([credential.key, ...whose]);
@@ -55,7 +54,12 @@ export class Discoveries {
     let answer = answers.get(key);
     if (!answer || answer.expiresAt <= performance.now()) {
       const deadline = Date.now() + TIMEOUT_MS;
-      answer = answerOf(discovery.discover({ caller, admission, credential, deadline }));
+      answer = answerOf(
+        discovery.discover({ caller, admission, credential, deadline }).catch((error) => {
+          throw masked(error, createMask(credential.secrets));
+        }),
+      );
+      answer.catalog.catch(this.#onFailure);
       answers.set(key, answer);
     }
     if (patienceMs === undefined || answer.expiresAt < Infinity) return answer.catalog;

@@ -47,6 +47,8 @@ export interface Execution {
 export interface OperationResult {
   readonly status: number;
   readonly body: string;
+  /** The body is known not to be JSON, however it begins. */
+  readonly isText?: boolean | undefined;
   /** The body is the JSON of an MCP tool result, which /mcp passes on as it is. */
   readonly isToolResult?: boolean | undefined;
 }

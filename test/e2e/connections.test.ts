@@ -77,6 +77,22 @@ const daemon = sharedDaemon(() => {
             { name: "post", method: "POST", path: "/post", connection: "bot" },
           ],
         ),
+        shared: plugin(
+          {
+            default: { mode: "platform", auth: { type: "bearer", token: "the-operators" } },
+            mine: { auth: { type: "bearer" } },
+          },
+          "",
+          [
+            { name: "post", method: "POST", path: "/post" },
+            { name: "own", method: "POST", path: "/own", connection: "mine" },
+          ],
+        ),
+        graph: {
+          source: "api",
+          surfaces: { graphql: { url: upstream.url } },
+          connections: { default: { auth: { type: "bearer" } } },
+        },
         fenced: {
           ...plugin({ default: { auth: oauth({}) } }),
           egress: { allowedHosts: ["localhost"] },
@@ -231,6 +247,39 @@ test("the operator's credential is only for the operations that name it", async 
       { name: "bot", mode: "platform", connected: true, connectable: false },
     ],
   });
+});
+
+test("a default that is the operator's is not for an operation that names another", async () => {
+  const { api } = await subject();
+  expect((await api("/shared/own?_connection=default", { body: {} })).status).toBe(403);
+  await api("/shared/post?_connection=default", { body: {} });
+  expect(sent()).toBe("Bearer the-operators");
+});
+
+test("a body may choose the credential, and the choice is not sent on", async () => {
+  const { api, manual } = await subject();
+  await manual("shared", { credential: "my-own-token" });
+  await api("/shared/post", { body: { _connection: "mine", a: 1 } });
+  expect([sent(), upstream.last.json]).toEqual(["Bearer my-own-token", { a: 1 }]);
+  const twice = await api("/shared/post?_connection=default", { body: { _connection: "mine" } });
+  expect(twice.status).toBe(400);
+});
+
+test("text that begins as JSON does is still sent as text", async () => {
+  const { api } = await subject();
+  upstream.replyWith({ body: "[INFO] hello", headers: { "content-type": "text/plain" } });
+  expect((await api("/shared/post", { body: {} })).headers["content-type"]).toMatch(/^text\/plain/);
+});
+
+test("an operation that cannot be discovered is not said to be missing", async () => {
+  const { client, manual, token } = await subject();
+  const env = { GESTALT_API_KEY: token };
+  const { stderr } = await runCli(daemon.url, ["plugin", "invoke", "graph", "viewer"], { env });
+  expect(stderr).toContain("gestalt plugin connect graph");
+  await manual("graph", { credential: "my-own-token" });
+  upstream.replyWith({ status: 500, body: "broken" });
+  await client.plugins.operations("graph");
+  await expect.poll(() => JSON.stringify(daemon.logs())).toContain("cannot list its operations");
 });
 
 test("what the operator has yet to configure is named at each use", async () => {

@@ -15,7 +15,7 @@ const LAYERS = [
   ["identity"],
   ["plugins", "connections", "access"],
   ["broker"],
-  ["agents", "sandboxes"],
+  ["agents", "sandboxes", "webhooks"],
   ["tasks", "workflows"],
   ["http", "mcp"],
   ["daemon"],

@@ -80,6 +80,8 @@ export async function describe(
   else context.print(found, () => printOperation(context, found));
 }
 
+export class UnlistedError extends Error {}
+
 /** The operation that the words spell, or else all whose ids begin with them. */
 export async function findOperation(
   { client, commandLine }: Context,
@@ -96,7 +98,9 @@ export async function findOperation(
   const matches = operations.filter(({ id }) => id.startsWith(name));
   if (matches.length > 0 || name === "") return matches;
   const listing = commandLine("plugin", "describe", plugin);
-  throw new Error(`plugin "${plugin}" has no operation "${name}"; list them with: ${listing}`);
+  throw new UnlistedError(
+    `plugin "${plugin}" has no operation "${name}"; list them with: ${listing}`,
+  );
 }
 
 export function printOperations(context: Context, items: Operation[]): void {

@@ -1,9 +1,9 @@
-import type { JsonObject } from "gestaltd/client";
+import { ApiError, type JsonObject } from "gestaltd/client";
 import type { Context } from "../context.js";
 import { readInputFile } from "../input-file.js";
 import { escapeControls, oneLine, safeJson } from "../terminal/sanitize.js";
 import { UsageError } from "../usage-error.js";
-import { type ChoiceFlags, findOperation, printOperations } from "./catalog.js";
+import { type ChoiceFlags, findOperation, printOperations, UnlistedError } from "./catalog.js";
 import { parseParams } from "./params.js";
 import { printResult, select } from "./result.js";
 
@@ -26,7 +26,13 @@ export async function invoke(
       ? undefined
       : await readInputFile<JsonObject>(flags.inputFile, terminal.stdin);
 
-  const operation = await findOperation(context, plugin, words, flags);
+  // One that is not listed may yet be discovered. The daemon then says what is in the way.
+  let unlisted: Error | undefined;
+  const operation = await findOperation(context, plugin, words, flags).catch((error) => {
+    if (!(error instanceof UnlistedError)) throw error;
+    unlisted = error;
+    return { id: words.join(".") };
+  });
   if (Array.isArray(operation)) {
     // With input, a call was meant, and a script must not take a listing for its success.
     if (!flags.param && !file) return printOperations(context, operation);
@@ -34,12 +40,16 @@ export async function invoke(
     throw new UsageError(`name one operation of "${plugin}": ${oneLine(ids, 400)}`);
   }
 
-  const { status, body, text } = await client.plugins.invoke(
-    plugin,
-    operation.id,
-    { ...file, ...params },
-    { connection: flags.connection, instance: flags.instance },
-  );
+  const { status, body, text } = await client.plugins
+    .invoke(
+      plugin,
+      operation.id,
+      { ...file, ...params },
+      { connection: flags.connection, instance: flags.instance },
+    )
+    .catch((error) => {
+      throw (error instanceof ApiError && error.code === "not_found" && unlisted) || error;
+    });
   if (status >= 300) {
     throw new Error(`${plugin}.${operation.id} answered ${status}: ${oneLine(text, 2000)}`);
   }

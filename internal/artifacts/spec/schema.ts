@@ -10,6 +10,7 @@ export const SPEC_SCHEMA = fields("What the provider needs and offers.", {
   auth: fields("How the plugin's own routes authenticate.", {
     provider: filledText("An entry of providers.authentication, or server for the daemon's own."),
   }),
+  ui: fields("The plugin's own pages.", { path: filledText("The manifest of a ui.") }),
   ...SPEC_OVERRIDES,
   allowedOperations,
   managedParameters: {

@@ -2,6 +2,7 @@ import { anyJson } from "../../../sdk/client/schemas/fields.js";
 import { GestaltError } from "../../../sdk/errors.js";
 import { isJsonObject, type JsonObject } from "../../../sdk/json.js";
 import { type Broker, onlySafe } from "../../broker/index.js";
+import type { OperationResult } from "../../plugins/index.js";
 import { idempotencyKeyOf } from "../caller.js";
 import { PROBLEM_TYPE } from "../problems.js";
 import { type Exchange, json, type Route } from "../route.js";
@@ -31,18 +32,20 @@ async function invoke(broker: Broker, { caller, request, reply }: Exchange): Pro
   const { plugin = "", operation = "" } = request.params;
   const { _connection, _instance, ...query } = request.query;
   const safe = request.method !== "POST";
-  const { status, body } = await broker.invoke(caller, {
+  const given = safe ? inputOf(query) : inputOfPost(request.body, query);
+  const { _connection: connection, _instance: instance, ...input } = given;
+  const result = await broker.invoke(caller, {
     plugin,
     operation,
-    input: safe ? inputOf(query) : inputOfPost(request.body, query),
+    input,
     encoding: safe || request.body === undefined ? "text" : "json",
     admit: safe ? onlySafe : undefined,
-    connection: oneName("_connection", _connection),
-    instance: oneName("_instance", _instance),
+    connection: oneName("_connection", _connection, connection),
+    instance: oneName("_instance", _instance, instance),
     idempotencyKey: idempotencyKeyOf(request),
   });
-  reply.code(status).type(typeOf(status, body));
-  return body;
+  reply.code(result.status).type(typeOf(result));
+  return result.body;
 }
 
 function inputOf(value: unknown): JsonObject {
@@ -60,15 +63,16 @@ function inputOfPost(body: unknown, query: object): JsonObject {
   );
 }
 
-function oneName(parameter: string, value: unknown): string | undefined {
-  if (value === undefined || typeof value === "string") return value || undefined;
-  throw new GestaltError("invalid_argument", `parameter "${parameter}" may be given only once`);
+function oneName(name: string, inQuery: unknown, inBody: unknown): string | undefined {
+  const value = inQuery ?? inBody ?? "";
+  if (typeof value === "string" && (inBody ?? value) === value) return value || undefined;
+  throw new GestaltError("invalid_argument", `parameter "${name}" is one name, given only once`);
 }
 
 /** The protocol carries no media type. Neither choice lets a browser run the body as a page. */
-export function typeOf(status: number, body: string): string {
+export function typeOf({ status, body, isText }: OperationResult): string {
   if (status >= 400 && body.startsWith('{"type":"urn:gestalt:error:')) return PROBLEM_TYPE;
-  return LOOKS_LIKE_JSON.test(body)
+  return !isText && LOOKS_LIKE_JSON.test(body)
     ? "application/json; charset=utf-8"
     : "text/plain; charset=utf-8";
 }

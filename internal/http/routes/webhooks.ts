@@ -42,7 +42,10 @@ async function deliver(webhooks: Webhooks, webhook: Webhook, { caller, request, 
     idempotencyKey: idempotencyKeyOf(request),
     read: (received) => inputOf(webhook, received),
   });
-  for (const [name, value] of Object.entries({ "content-type": typeOf(status, body), ...headers }))
+  for (const [name, value] of Object.entries({
+    "content-type": typeOf({ status, body }),
+    ...headers,
+  }))
     if (!reply.hasHeader(name)) reply.header(name, value);
   reply.code(status);
   return body;

@@ -2,6 +2,7 @@ import { GestaltError } from "../../../sdk/errors.js";
 import type { PluginSpec } from "../../artifacts/index.js";
 import { createMask } from "../../config/redact.js";
 import type { UpstreamCredential } from "../../connections/credential.js";
+import { connectCommand } from "../../connections/targets.js";
 import type { UpstreamReply } from "../../host/index.js";
 import type { Caller } from "../../identity/caller.js";
 import { maskBody } from "../../telemetry/index.js";
@@ -118,10 +119,7 @@ function refusal({ name: plugin, spec }: Context, url: URL, reply: HttpReply): G
   const said = maskBody(reply.body.toString(), mask).replace(/\s+/g, " ").trim();
   const quote = said && `. It said: ${said.slice(0, QUOTED_CHARACTERS)}`;
   if (mode === "user") {
-    const flags = Object.entries({ connection, instance })
-      .filter(([, name]) => name && name !== "default")
-      .map(([flag, name]) => ` --${flag} ${/^[\w.-]+$/.test(name) ? name : JSON.stringify(name)}`);
-    const command = `gestalt plugin connect ${plugin}${flags.join("")}`;
+    const command = connectCommand(spec, { plugin, connection, instance });
     return new GestaltError(
       "reconnect_required",
       `${host} refused your credential with status 401; connect again with "${command}"${quote}`,

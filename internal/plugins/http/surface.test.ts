@@ -17,7 +17,7 @@ function call({ method = "GET", shape = {}, spec = {}, pagination, ...execution 
   const paged = new Map(pagination && [["op", pagination]]);
   return httpSurface([{ entry, shape: () => whole }], {
     ...{ name: "p", upstream },
-    spec: { headers: {}, managedPath: {}, pagination: paged, ...spec },
+    spec: { headers: {}, managedPath: {}, connections: new Map(), pagination: paged, ...spec },
   }).execute({
     ...{ operation: entry, input: {}, caller: { source: "http" }, credential: NO_CREDENTIAL },
     ...{ deadline: Date.now() + 20_000, ...execution },
@@ -113,7 +113,7 @@ test.each([
   ["", Buffer.from([0]), bytes("application/octet-stream", "AA==")],
 ])("a reply of type %j is decoded, or given as base64", async (type, body, expected) => {
   server.replyWith({ status: 201, body, headers: type ? { "content-type": type } : {} });
-  expect(await call()).toEqual({ status: 201, body: expected });
+  expect(await call()).toMatchObject({ status: 201, body: expected });
 });
 
 describe("responseMapping", () => {

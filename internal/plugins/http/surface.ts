@@ -1,4 +1,5 @@
 import { GestaltError } from "../../../sdk/errors.js";
+import { parseJson } from "../../../sdk/json.js";
 import type { Execution, OperationResult } from "../plugin.js";
 import type { Surface, SurfaceContext } from "../surface.js";
 import type { HttpOperation, RequestShape } from "./operation.js";
@@ -47,5 +48,8 @@ async function run(
   const mapping = spec.responseMapping;
   if (pagination) return allPages(call, { pagination, mapping, send });
   const reply = await send(call);
-  return { status: reply.status, body: mappedBody(reply, mapping) };
+  const body = mappedBody(reply, mapping);
+  const saysJson = /[/+]json\s*(;|$)/i.test(reply.headers["content-type"] ?? "");
+  const isText = !saysJson && parseJson(body) === undefined;
+  return { status: reply.status, body, ...(isText && { isText }) };
 }

@@ -103,6 +103,11 @@ describe("faults", () => {
   });
 });
 
+test("a document may be UTF-16, as PowerShell writes it", async () => {
+  const files = { "p/parts.json": Buffer.from(`\uFEFF${JSON.stringify({ get: {} })}`, "utf16le") };
+  expect(await apiProblems(documentOf({ "/a": { $ref: "parts.json" } }), { files })).toBe("");
+});
+
 describe("references", () => {
   test("lead through other files, relative to each, and in circles", async () => {
     const api = await loadApi(

@@ -10,6 +10,7 @@ import {
   systemResolver,
 } from "../../../config/addresses.js";
 import { canonicalHost } from "../../../config/egress.js";
+import { decodeText } from "../../../config/text-file.js";
 import { publicUrl } from "../../download.js";
 import type { Releases } from "../../releases.js";
 import type { SpecContext } from "../types.js";
@@ -64,7 +65,7 @@ export class FileReader {
       deniedAdvice: "check the address, and save a document that needs a login as a file",
       admit: (hop) => this.#admit(hop),
     });
-    return bytes?.toString();
+    return bytes && textOf(bytes, "the document");
   }
 
   /** The rule of the plugin's calls: only a host that the operator names may be an internal one. */
@@ -97,8 +98,14 @@ function readLocal(path: string): string {
   if (stats.size > MAX_FILE_BYTES)
     throw fault(`${path} is larger than ${MAX_FILE_BYTES / 2 ** 20} MiB`);
   try {
-    return readFileSync(path, "utf8");
+    return textOf(readFileSync(path), path);
   } catch (error) {
     throw fault(`${path} cannot be read (${messageOf(error)})`);
   }
+}
+
+function textOf(bytes: Buffer, name: string): string {
+  const decoded = decodeText(bytes);
+  if ("failure" in decoded) throw fault(`${name} ${decoded.failure}`);
+  return decoded.text;
 }

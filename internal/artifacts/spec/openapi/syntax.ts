@@ -7,8 +7,7 @@ const MAX_DEPTH = 256;
 const MAX_VALUES = 10_000_000;
 
 /** Parses JSON or YAML. `name` is for messages. */
-export async function parseText(whole: string, name: string): Promise<JsonValue> {
-  const text = whole.startsWith("\uFEFF") ? whole.slice(1) : whole;
+export async function parseText(text: string, name: string): Promise<JsonValue> {
   if (/^\s*</.test(text)) throw fault(`${name} is HTML or XML, and must be JSON or YAML`);
   let jsonError: unknown;
   try {
