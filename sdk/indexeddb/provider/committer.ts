@@ -3,9 +3,9 @@ import { GestaltError, hasCode } from "../../errors.js";
 import type { Change } from "../client.js";
 import { MAX_DRAFT_BYTES } from "../limits.js";
 import type { IndexedDBBackend } from "./backend.js";
-import { cellId, Draft } from "./draft.js";
+import { type Cell, cellId, Draft, isSame } from "./draft.js";
 import { bytesOf } from "./keys.js";
-import { type Address, backendReader, type Reader } from "./reader.js";
+import { type Address, backendReader, getOne, type Reader } from "./reader.js";
 
 const MAX_GROUP_JOBS = 1024;
 /** A group takes no further job past these, so that one commit does not hold up reads for long. */
@@ -25,6 +25,8 @@ interface Group {
   readonly draft: Draft;
   /** One for each job that the group took, to be called once the group is committed. */
   readonly answers: (() => void)[];
+  /** What the jobs that failed had read of the stored data. */
+  readonly grounds: Cell[];
 }
 
 /**
@@ -80,9 +82,9 @@ export class Committer {
     let jobs = candidates;
     try {
       for (let attempt = 1; attempt <= MAX_ATTEMPTS; attempt++) {
-        const { draft, answers } = await this.#prepare(jobs);
+        const { draft, answers, grounds } = await this.#prepare(jobs);
         jobs = jobs.slice(0, answers.length);
-        if (await this.#commit(draft)) {
+        if ((grounds.length === 0 || (await this.#stand(grounds))) && (await this.#commit(draft))) {
           for (const answer of answers) answer();
           return jobs.length;
         }
@@ -101,9 +103,9 @@ export class Committer {
   }
 
   async #prepare(jobs: readonly Job[]): Promise<Group> {
-    // The view also holds what was fetched ahead or read by a failed job, which needs no check.
+    // The view also holds what was fetched ahead or read by a failed job, which the commit leaves out.
     const view = new Draft(this.#stored, false);
-    const group: Group = { draft: new Draft(this.#stored, false), answers: [] };
+    const group: Group = { draft: new Draft(this.#stored, false), answers: [], grounds: [] };
     const reads = new Map(jobs.flatMap((job) => job.reads).map((read) => [cellId(read), read]));
     await view.get([...reads.values()]);
     const { maxMutations = Infinity } = this.#backend;
@@ -124,10 +126,22 @@ export class Committer {
       } catch (error) {
         // The failure may rest on an earlier job's write, so it too waits for the commit.
         group.answers.push(() => job.reject(error));
+        for (const id of draft.cells.keys()) {
+          const cell = view.cells.get(id);
+          if (cell?.expected !== undefined) group.grounds.push(cell);
+        }
       }
       if (view.bytes >= FULL_GROUP_BYTES || group.draft.cells.size >= FULL_GROUP_MUTATIONS) break;
     }
     return group;
+  }
+
+  /** Reads from before and after another process's commit can make a failure that no state has. */
+  async #stand(grounds: readonly Cell[]): Promise<boolean> {
+    for (const cell of grounds) {
+      if (!isSame(await getOne(this.#stored, cell), cell.expected)) return false;
+    }
+    return true;
   }
 
   async #commit(draft: Draft): Promise<boolean> {

@@ -11,8 +11,12 @@ import { MAX_KEY_BYTES, MAX_RECORD_BYTES } from "../limits.js";
 const BY_RANK = { indexes: [{ name: "by_rank", keyPath: ["rank"] }] };
 
 /** A store of `count` notes, on a real database whose calls can be observed. */
-async function notesOf(count: number, limits: { maxMutations?: number } = {}) {
-  const backend = Object.assign(new SqliteBackend(openSqliteFile(scratchPath())), limits);
+async function notesOf(
+  count: number,
+  limits: { maxMutations?: number } = {},
+  file = scratchPath(),
+) {
+  const backend = Object.assign(new SqliteBackend(openSqliteFile(file)), limits);
   const provider = defineIndexedDBProvider({ configure: () => backend });
   const { channel, close } = await startProvider(provider);
   onTestFinished(close);
@@ -30,6 +34,28 @@ test("writes that arrive together share a commit, and one that fails spoils no o
   expect(failures).toMatchObject([{ reason: { code: "already_exists" } }]);
   expect(commit.mock.calls.length).toBeLessThan(10);
   expect(await notes.count()).toBe(200);
+});
+
+test("a batch that races another process fails for its precondition, not for a torn read", async () => {
+  const file = scratchPath();
+  const [ours, theirs] = await Promise.all([notesOf(0, {}, file), notesOf(0, {}, file)]);
+  const indexes = [{ name: "by_rank", keyPath: ["rank"], unique: true }];
+  await ours.db.createObjectStore("notes", { indexes });
+  const claim = (db: IndexedDB, id: string) =>
+    db.batch({
+      preconditions: [{ store: "notes", id: "head", absent: true }],
+      writes: [
+        { store: "notes", add: { id, rank: 1 } },
+        { store: "notes", put: { id: "head" } },
+      ],
+    });
+  const get = ours.backend.get.bind(ours.backend);
+  vi.spyOn(ours.backend, "get").mockImplementationOnce(async (addresses) => {
+    const before = get(addresses);
+    await claim(theirs.db, "theirs");
+    return before;
+  });
+  await expect(claim(ours.db, "ours")).rejects.toMatchObject({ code: "failed_precondition" });
 });
 
 test("a commit that fails is neither acknowledged nor visible, and the next one works", async () => {

@@ -137,3 +137,7 @@ function split(span: Span, key: string, reverse: boolean): [Span, Span] {
   const high = { ...span, from: cut };
   return reverse ? [high, low] : [low, high];
 }
+
+export function isSame(a: Uint8Array | null, b: Uint8Array | null | undefined): boolean {
+  return a && b ? Buffer.compare(a, b) === 0 : a === b;
+}

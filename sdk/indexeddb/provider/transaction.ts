@@ -9,7 +9,7 @@ import {
 import type { CallContext } from "../../rpc/index.js";
 import { TRANSACTION_IDLE_MS, TRANSACTION_TOTAL_MS } from "../limits.js";
 import { checkStores, type Database } from "./database.js";
-import { Draft } from "./draft.js";
+import { Draft, isSame } from "./draft.js";
 import { BEYOND } from "./keys.js";
 import { queriesOf } from "./queries.js";
 import { getOne, type Reader, type Span } from "./reader.js";
@@ -181,7 +181,3 @@ function notingMisses(draft: Draft): Reader {
 }
 
 const over = (state: string) => new GestaltError("failed_precondition", `the transaction ${state}`);
-
-function isSame(a: Uint8Array | null, b: Uint8Array | null | undefined): boolean {
-  return a && b ? Buffer.compare(a, b) === 0 : a === b;
-}
