@@ -8,6 +8,7 @@ import { manySessions } from "./many-sessions.js";
 import { mcpCalls } from "./mcp-calls.js";
 import { nestedGroups } from "./nested-groups.js";
 import { openApiLoad } from "./openapi-load.js";
+import { sandboxes } from "./sandboxes.js";
 import { slowReader } from "./slow-reader.js";
 import { startUp } from "./start-up.js";
 
@@ -22,6 +23,7 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ["nested-groups", nestedGroups],
   ["mcp-calls", mcpCalls],
   ["openapi-load", openApiLoad],
+  ["sandboxes", sandboxes],
 ]);
 
 const names = process.argv.slice(2);

@@ -34,4 +34,5 @@ export type { Subject } from "./plugin/subject.js";
 export type { Lifecycle, Provider, ProviderDefinition } from "./provider/provider.js";
 export { serve } from "./provider/serve.js";
 export type { CallContext, CallOptions } from "./rpc/index.js";
+export * from "./runtime/index.js";
 export { defineSecretsProvider, type SecretsBackend } from "./secrets/provider.js";

@@ -30,6 +30,8 @@ export interface AgentsDependencies {
   readonly keys: Keys;
   readonly authenticator: Authenticator;
   readonly telemetry: Telemetry;
+  /** Ends what is tied to a session. */
+  readonly onArchived: (sessionId: string) => Promise<void>;
 }
 
 /** Conversations with agents. Providers hold them; the daemon knows whose they are. */
@@ -55,6 +57,7 @@ export function createAgents({
   keys,
   authenticator,
   telemetry,
+  onArchived,
 }: AgentsDependencies): Agents {
   const calls = telemetry.metrics.family({
     name: "gestaltd.agent.operation",
@@ -71,7 +74,7 @@ export function createAgents({
   const creator = new Creator(store.turns);
   const toolbox = new Toolbox(plugins, access.catalogs, telemetry.metrics);
   const grants = new Grants(context, creator, keys, authenticator);
-  const sessions = new Sessions(context);
+  const sessions = new Sessions(context, onArchived);
   const turns = new Turns(context, { creator, toolbox, grants, schemas });
   const events = new Events(context);
   return {

@@ -19,8 +19,10 @@ export class Sessions {
   readonly #context: AgentContext;
   readonly #creator: Creator<SessionRef>;
   readonly #updates = new KeyedQueue();
+  readonly #onArchived: (sessionId: string) => Promise<void>;
 
-  constructor(context: AgentContext) {
+  constructor(context: AgentContext, onArchived: (sessionId: string) => Promise<void>) {
+    this.#onArchived = onArchived;
     this.#context = context;
     this.#creator = new Creator(context.store.sessions);
   }
@@ -128,6 +130,7 @@ export class Sessions {
       const session = sessionFromWire(await client.updateSession(request, options), ref.provider);
       if (session.state !== ref.state)
         await context.store.sessions.put({ ...ref, state: session.state });
+      if (session.state === "archived") await this.#onArchived(id);
       return session;
     };
     return context.measure("update_session", () => this.#updates.run(id, update));

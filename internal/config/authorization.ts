@@ -30,6 +30,13 @@ export function readAuthorization(root: Field, raw: RawConfig): AuthorizationCon
       requirePolicy(plugin, plugin.get("allowedOperations", id, "allowedRoles"));
   }
 
+  const sandboxes = root.get("server", "sandboxes");
+  const ofSandboxes = policyOf(sandboxes);
+  if (ofSandboxes) byPlugin.set("sandbox", ofSandboxes);
+  const runtimes = root.get("runtime", "providers");
+  if (ofSandboxes && !runtimes.keys.some((name) => runtimes.get(name, "source").node))
+    sandboxes.get("authorizationPolicy").problem('needs a runtime; add one to "runtime.providers"');
+
   const admin = root.get("server", "admin");
   const policy = policyOf(admin);
   const allowedRoles = raw.server?.admin?.allowedRoles ?? DEFAULT_ADMIN_ROLES;

@@ -26,11 +26,14 @@ export function hostPattern(text: string): string | undefined {
 export const HOST_PATTERN_ADVICE =
   "must be a host such as api.example.com, or *.example.com, with no scheme, port or path";
 
-export function readEgress(root: Field, entry: Field): EgressPolicy {
+/** The others hold the deployment's own data, and speak protocols that no HTTP proxy carries. */
+const DENIED_BY_DEFAULT = ["plugin", "agent", "runtime"];
+
+export function readEgress(root: Field, entry: Field, kind: string): EgressPolicy {
   const list = entry.get("egress", "allowedHosts");
   if (list.node?.type !== "list") {
     const denies = root.get("server", "egress", "defaultAction").text === "deny";
-    return { allowedHosts: denies ? [] : undefined };
+    return { allowedHosts: denies && DENIED_BY_DEFAULT.includes(kind) ? [] : undefined };
   }
   const allowedHosts = list.node.items.flatMap((_item, at) => {
     const field = list.get(at);

@@ -4,6 +4,7 @@ import { isSecretsProcess } from "./built-in.js";
 import { readEgress } from "./egress.js";
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
+import { isLocalDriver, readExecution } from "./runtime.js";
 import type { RawConfig, RawEntry } from "./schema/index.js";
 import { readSource } from "./source.js";
 import { suggest } from "./suggest.js";
@@ -34,6 +35,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
     ["cache", root.get("providers", "cache"), raw.providers?.cache],
     ["authentication", root.get("providers", "authentication"), raw.providers?.authentication],
     ["authorization", root.get("providers", "authorization"), raw.providers?.authorization],
+    ["runtime", root.get("runtime", "providers"), raw.runtime?.providers],
     ["agent", root.get("providers", "agent"), raw.providers?.agent],
     ["plugin", root.get("plugins"), raw.plugins],
   ];
@@ -42,6 +44,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
     return section.keys.flatMap((name) => {
       const field = section.get(name);
       if (kind === "secrets" && !isSecretsProcess(field)) return [];
+      if (kind === "runtime" && isLocalDriver(field)) return [];
       const value = values?.[name] ?? {};
       const source = readSource(field.get("source"));
       const icon = field.get("iconFile");
@@ -58,7 +61,8 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
         iconFile: icon.text && icon.rewrite(icon.resolvePath(icon.text)),
         indexeddb,
         namedIndexedDB: kind === "authorization" ? readNamedBindings(root, field, indexeddb) : [],
-        egress: readEgress(root, field),
+        egress: readEgress(root, field, kind),
+        execution: readExecution(root, field.get("execution"), value.execution, kind),
         cache: value.cache ?? [],
         invokes: readInvokes(root, field.get("invokes"), value.invokes ?? []),
         allowedOperations: readAllowedOperations(

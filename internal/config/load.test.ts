@@ -19,6 +19,11 @@ test("fields that are left out take their defaults", async () => {
     allowedOrigins: [],
     authorization: { byPlugin: new Map() },
     indexeddb: "main",
+    runtime: { local: [], requireIsolation: false },
+    sandboxes: {
+      ...{ idleTimeoutMs: 300_000, ttlMs: 86_400_000, maxTtlMs: 30 * 86_400_000 },
+      ...{ maxPerSubject: 20, maxSnapshotsPerSubject: 50 },
+    },
     limits: {
       maxBodyBytes: 1_048_576,
       operationTimeoutMs: 60_000,
@@ -122,7 +127,7 @@ const plugin = (fields: string) => `plugins: {p: {source: ./plugin, ${fields}}}`
 test.each([
   [plugin("cahce: []"), 'c.yaml:1:33 unknown field "plugins.p.cahce"; did you mean "cache"?'],
   ["plugnis: null", 'unknown field "plugnis"; did you mean "plugins"?'],
-  ["zzz: 1", "choose from: apiVersion, server, authorization, providers, plugins"],
+  ["zzz: 1", "choose from: apiVersion, server, authorization, providers, runtime, plugins"],
   ["apiVersion: gestaltd.config/v9", "has an unknown value"],
   ["server: 5", '"server" must be a map'],
   ["server: {public: {port: 70000}}", '"server.public.port" must be at most 65535'],

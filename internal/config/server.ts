@@ -6,6 +6,7 @@ import { readAuthentication } from "./authentication.js";
 import { readAuthorization } from "./authorization.js";
 import type { Field } from "./field.js";
 import { checkReference } from "./references.js";
+import { readRuntimes, readSandboxes } from "./runtime.js";
 import type { RawConfig } from "./schema/index.js";
 import { SERVER_FIELDS } from "./schema/server.js";
 import type { Limits, Rate, RateLimits, ServerConfig } from "./types.js";
@@ -61,6 +62,8 @@ export function readServer(root: Field, raw: RawConfig): ServerConfig {
       (_origin, index) => readOrigin(field.get("allowedOrigins", index)) ?? [],
     ),
     indexeddb: server.providers?.indexeddb ?? "",
+    runtime: readRuntimes(root, raw),
+    sandboxes: readSandboxes(field.get("sandboxes"), raw),
     limits: readLimits(field.get("limits"), server.limits?.maxBodyBytes),
   };
 }

@@ -2,6 +2,7 @@ import type { JsonObject } from "../../sdk/json.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
 import type { AuditLogConfig, ManagementConfig } from "./administration.js";
 import type { EgressPolicy } from "./egress.js";
+import type { HostedExecution, RuntimeConfig, SandboxConfig } from "./runtime.js";
 import type { AuditConfig, TelemetryConfig } from "./telemetry-types.js";
 
 export type * from "./telemetry-types.js";
@@ -40,6 +41,8 @@ export interface ServerConfig {
   /** The indexeddb entry that holds the daemon's own records. */
   readonly indexeddb: string;
   readonly limits: Limits;
+  readonly runtime: RuntimeConfig;
+  readonly sandboxes: SandboxConfig;
 }
 
 export interface AuthenticationConfig {
@@ -114,6 +117,8 @@ export interface ProviderEntry {
   readonly invokes: readonly { readonly plugin: string; readonly operation?: string }[];
   readonly allowedOperations: AllowedOperations | undefined;
   readonly egress: EgressPolicy;
+  /** Undefined for one that runs beside the daemon. */
+  readonly execution: HostedExecution | undefined;
 }
 
 export type Source =

@@ -11,16 +11,10 @@ export interface Unsupported {
 }
 
 export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
-  { field: "runtime|workflows" },
-  { field: "server.runtime" },
-  { field: "server.egress.requireIsolation" },
+  { field: "workflows" },
   { field: "server.admin.ui" },
   { field: "providers.s3|ui|workflow" },
-  {
-    field:
-      "providers.indexeddb|cache|agent|secrets|authentication|authorization.*.egress|execution",
-  },
-  { field: "plugins.*.execution|s3|ui" },
+  { field: "plugins.*.s3|ui" },
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
   { field: "providers.cache.*.source", value: /^valkey$/ },
   { field: "providers.agent.*.source", value: /^acp$/ },

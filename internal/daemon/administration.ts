@@ -5,13 +5,17 @@ import type { Access } from "../access/index.js";
 import type { Deployment } from "../artifacts/index.js";
 import type { ServerConfig } from "../config/types.js";
 import { VERSION } from "../config/version.js";
-import type { Connections } from "../connections/index.js";
 import { type Grants, UserAdministration } from "../identity/administration.js";
 import type { Identity } from "../identity/index.js";
 import type { UserRecord } from "../store/index.js";
 
 /** So that a long page of users does not crowd out the decisions that calls wait for. */
 const CHECKS_AT_ONCE = 16;
+
+/** A service that keeps things of a subject's, which go when the subject does. */
+interface Holding {
+  forget(subjectId: string): Promise<void>;
+}
 
 export function settingsOf({ config, redacted }: Deployment): Settings {
   return {
@@ -24,20 +28,20 @@ export function settingsOf({ config, redacted }: Deployment): Settings {
 export function userAdministration(
   { users, tokens, activity }: Identity,
   access: Access,
-  connections: Connections,
+  holdings: readonly Holding[],
   config: ServerConfig,
 ): UserAdministration {
   return new UserAdministration({
     users,
     tokens,
     activity,
-    grants: grantsOf(access, connections, config),
+    grants: grantsOf(access, holdings, config),
   });
 }
 
 function grantsOf(
   access: Access,
-  connections: Connections,
+  holdings: readonly Holding[],
   { authorization }: ServerConfig,
 ): Grants {
   const isAdministrator = ({ id, groups }: UserRecord) =>
@@ -48,7 +52,7 @@ function grantsOf(
   };
   return {
     async forget(caller, id) {
-      await connections.forget(id);
+      for (const holding of holdings) await holding.forget(id);
       await access.forget(caller, id);
     },
     async areAdministrators(users) {

@@ -16,6 +16,7 @@ import { InvocationTokens } from "../identity/invocation-tokens.js";
 import { checkKeys, registerKey } from "../identity/key-rotation.js";
 import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
+import { createSandboxes, type Sandboxes, sandboxPlugin } from "../sandboxes/index.js";
 import { AuditLog, type Store } from "../store/index.js";
 import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
 import { createWebhooks } from "../webhooks/index.js";
@@ -86,6 +87,11 @@ export class Daemon {
       keys,
       authenticator: identity.authenticator,
       telemetry,
+      onArchived: (sessionId) => sandboxes.endWithSession(sessionId),
+    });
+    const sandboxes: Sandboxes = createSandboxes({
+      ...{ ...shared, access, hosted: host.ofKind("runtime") },
+      sessionState: async (caller, id) => (await agents.sessions.get(caller, id)).state,
     });
     this.#tokens = new InvocationTokens(keys, identity.authenticator);
     const parts = { host, upstreamOf, tokens: this.#tokens, credentials: connections };
@@ -99,6 +105,7 @@ export class Daemon {
     };
     for (const warning of deployment.warnings) telemetry.log.warn(warning);
     if (host.ofKind("agent").length > 0) plugins.add(sessionsPlugin(agents));
+    if (host.ofKind("runtime").length > 0) plugins.add(sandboxPlugin(sandboxes));
     const started = new Promise<void>((resolve) => {
       this.#announceStart = resolve;
     });
@@ -118,7 +125,9 @@ export class Daemon {
       connections,
       webhooks: createWebhooks({ ...shared, broker, prepared: deployment.plugins }),
       agents,
-      users: userAdministration(identity, access, connections, config),
+      sandboxes,
+      host,
+      users: userAdministration(identity, access, [connections, sandboxes], config),
       inspection: {
         settings: settingsOf(deployment),
         auditLog: new AuditLog(store.audit, config.auditLog, telemetry),
@@ -146,6 +155,7 @@ export class Daemon {
     this.#services.inspection.auditLog.keepPruning();
     this.#services.connections.start();
     this.#services.webhooks.start();
+    this.#services.sandboxes.start();
     if (this.#phase === "starting") this.#phase = "serving";
     this.#announceStart();
     return port;
@@ -176,8 +186,9 @@ export class Daemon {
     this.#phase = "stopping";
     this.#stopping.abort();
     const http = await this.#listening?.catch(() => undefined);
-    const { webhooks, connections, inspection } = this.#services;
+    const { webhooks, connections, sandboxes, inspection } = this.#services;
     await Promise.all([http?.close(drainMs), webhooks.stop(drainMs)]);
+    await sandboxes.stop();
     await this.#host.stop(async () => {
       await connections.stop();
       await this.#closeUpstreams();
@@ -194,7 +205,7 @@ export class Daemon {
 
   /** The daemon's services that a provider may call. */
   #callbacks({ kind, name, invokes }: ProviderEntry): Binding[] {
-    const { access, agents, broker, schemas, telemetry } = this.#services;
+    const { access, agents, broker, sandboxes, schemas, telemetry } = this.#services;
     const traced = (service: Implementation) =>
       withSpans(service, { kind, name }, telemetry.tracer);
     if (kind === "agent")
@@ -204,6 +215,12 @@ export class Daemon {
           services: [traced(agents.hostService(name)), agentUsageService(name, telemetry)],
         },
       ];
+    if (kind === "runtime") {
+      const ruleOf = async (id: string) =>
+        this.#host.egressRule(name, id) ?? sandboxes.egressRule(name, id);
+      const variables = [hostServiceVariable("SANDBOX_EGRESS")];
+      return [{ variables, services: [this.#host.egress.service(ruleOf)] }];
+    }
     if (kind !== "plugin") return [];
     const holder = { plugin: name, permits: invokes };
     const { readService } = access;

@@ -1,15 +1,17 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { join } from "node:path";
+import { dirname, join } from "node:path";
 import type { ProviderStatus } from "../../sdk/client/schemas/admin.js";
 import { GestaltError } from "../../sdk/errors.js";
-import type { ProviderKindName } from "../../sdk/provider/protocol.js";
+import { type ProviderKindName, STATE_DIR_VARIABLE } from "../../sdk/provider/protocol.js";
 import { type Channel, listen, type RpcServer } from "../../sdk/rpc/index.js";
 import type { Deployment, PreparedProvider } from "../artifacts/types.js";
+import { systemResolver } from "../config/addresses.js";
 import type { ProviderEntry } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { type Binding, dependenciesOf, storageBindings } from "./bindings.js";
 import { type Spawn, spawner } from "./child.js";
+import { EgressProxy, type EgressRule } from "./egress/proxy.js";
 import { scrubbed } from "./environment.js";
 import type { Greeting } from "./handshake.js";
 import { localLauncher } from "./local-launcher.js";
@@ -20,7 +22,7 @@ import { Supervisor } from "./supervisor.js";
 /** A socket's whole path may have 103 bytes on macOS, and ours add up to 40 to the folder's. */
 const MAX_TEMP_PATH_BYTES = 60;
 /** Callers stop before what they call, so that they can finish their work. The rest stop last. */
-const STOP_FIRST: readonly ProviderKindName[] = ["agent", "plugin"];
+const STOP_FIRST: readonly ProviderKindName[] = ["agent", "plugin", "runtime"];
 
 /** A provider, as the rest of the daemon sees it. */
 export interface HostedProvider {
@@ -46,8 +48,10 @@ export interface FirstStart {
 /** Every provider process of a deployment, and the sockets that they call the daemon on. */
 export class Host {
   readonly spawn: Spawn;
+  readonly egress: EgressProxy;
   readonly #all: { readonly supervisor: Supervisor; readonly hosted: HostedProvider }[];
   readonly #directory: string;
+  readonly #stateDirectory: string;
   readonly #reaper: Reaper;
   readonly #variables = new Map<PreparedProvider, Record<string, string>>();
   readonly #servers: RpcServer[] = [];
@@ -60,8 +64,10 @@ export class Host {
   ) {
     const temp = Buffer.byteLength(tmpdir()) <= MAX_TEMP_PATH_BYTES ? tmpdir() : "/tmp";
     this.#directory = mkdtempSync(join(temp, "gestaltd-"));
+    this.#stateDirectory = join(dirname(config.files[0] ?? ""), ".gestaltd/runtimes");
     this.#reaper = new Reaper(this.#directory);
     const launcher = localLauncher(environment, this.#reaper);
+    this.egress = new EgressProxy(telemetry.audit, systemResolver);
     this.spawn = spawner(this.#directory, scrubbed(environment), this.#reaper);
     const daemonReady = new Promise<void>((resolve) => {
       this.#announceReady = resolve;
@@ -102,6 +108,11 @@ export class Host {
       .filter(({ provider }) => provider.entry.kind === kind);
   }
 
+  /** Undefined unless that sandbox holds a hosted provider. */
+  egressRule(_runtime: string, _sandboxId: string): EgressRule | undefined {
+    return undefined;
+  }
+
   channelOf(kind: ProviderKindName, name: string): Channel {
     return this.#find(kind, name).hosted.channel;
   }
@@ -116,10 +127,11 @@ export class Host {
         const { provider } = supervisor;
         const storage = storageBindings(provider.entry, (kind, name) => this.channelOf(kind, name));
         mkdirSync(this.#directoryOf(at), { mode: 0o700 });
-        this.#variables.set(
-          provider,
-          await this.#serve(at, [...storage, ...callbacks(provider.entry)]),
-        );
+        const { kind, name } = provider.entry;
+        this.#variables.set(provider, {
+          ...(await this.#serve(at, [...storage, ...callbacks(provider.entry)])),
+          ...(kind === "runtime" && { [STATE_DIR_VARIABLE]: join(this.#stateDirectory, name) }),
+        });
         supervisor.start();
       }),
     );
@@ -172,6 +184,7 @@ export class Host {
     await lastWrites?.();
     await Promise.all(supervisors.map((one) => one.stop()));
     await Promise.all(this.#servers.map((server) => server.close()));
+    this.egress.close();
     await this.#reaper.close();
     rmSync(this.#directory, { recursive: true, force: true });
   }

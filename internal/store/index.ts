@@ -4,12 +4,14 @@ import { Refs, type SessionRef, type TurnRef } from "./agent-refs.js";
 import { AuditRecords } from "./audit/records.js";
 import { ConnectionRecords } from "./connection-records.js";
 import { IdentityRecords } from "./identity-records.js";
+import { SandboxRecords } from "./sandbox-records.js";
 import { WebhookRecords } from "./webhook-records.js";
 
 export type { Ref, Refs, SessionRef, TurnRef } from "./agent-refs.js";
 export { AuditLog } from "./audit/log.js";
 export type * from "./connection-records.js";
 export type * from "./identity-records.js";
+export type * from "./sandbox-records.js";
 export { SEALED, type SealedField } from "./sealed-fields.js";
 export type * from "./webhook-records.js";
 
@@ -24,6 +26,7 @@ export class Store {
   readonly identity: IdentityRecords;
   readonly audit: AuditRecords;
   readonly connections: ConnectionRecords;
+  readonly sandboxes: SandboxRecords;
   readonly webhooks: WebhookRecords;
   /** For writes that span stores. */
   readonly db: IndexedDB;
@@ -33,6 +36,7 @@ export class Store {
     this.identity = new IdentityRecords(db);
     this.audit = new AuditRecords(db);
     this.connections = new ConnectionRecords(db);
+    this.sandboxes = new SandboxRecords(db);
     this.webhooks = new WebhookRecords(db);
     this.sessions = new Refs(db, "agent_sessions", {
       by_owner: ["owner"],
@@ -44,8 +48,8 @@ export class Store {
 
   async prepare(): Promise<void> {
     await checkStoredFormat(this.db, FORMAT_VERSION);
-    const { sessions, turns, identity, audit, connections, webhooks } = this;
-    const all = [sessions, turns, identity, audit, connections, webhooks];
+    const { sessions, turns, identity, audit, connections, sandboxes, webhooks } = this;
+    const all = [sessions, turns, identity, audit, connections, sandboxes, webhooks];
     await Promise.all(all.map((records) => records.prepare()));
   }
 }

@@ -10,6 +10,7 @@ export const PROVIDER_KINDS = {
   authorization: ProviderKind.AUTHORIZATION,
   cache: ProviderKind.CACHE,
   indexeddb: ProviderKind.INDEXEDDB,
+  runtime: ProviderKind.RUNTIME,
   secrets: ProviderKind.SECRETS,
 } as const;
 
@@ -17,9 +18,18 @@ export type ProviderKindName = keyof typeof PROVIDER_KINDS;
 
 export const SOCKET_VARIABLE = "GESTALT_PLUGIN_SOCKET";
 export const PARENT_PID_VARIABLE = "GESTALT_PLUGIN_PARENT_PID";
+/** For a runtime provider: a folder of its own that outlasts restarts. It may not exist yet. */
+export const STATE_DIR_VARIABLE = "GESTALT_STATE_DIR";
 
 export type HostServiceName =
-  "INDEXEDDB" | "CACHE" | "AGENT_HOST" | "AGENT_MANAGER" | "AUTHORIZATION" | "PLUGIN_INVOKER";
+  | "INDEXEDDB"
+  | "CACHE"
+  | "AGENT_HOST"
+  | "AGENT_MANAGER"
+  | "AUTHORIZATION"
+  | "PLUGIN_INVOKER"
+  | "RUNTIME_LOG"
+  | "SANDBOX_EGRESS";
 
 /** The variable that holds a host service's address, such as GESTALT_CACHE_SOCKET_RATE_LIMIT. */
 export function hostServiceVariable(service: HostServiceName, binding?: string): string {

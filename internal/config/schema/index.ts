@@ -3,6 +3,7 @@ import { authorization } from "./authorization.js";
 import { indexeddb, processEntry, secrets } from "./entry.js";
 import { entries, fields } from "./fields.js";
 import { plugin } from "./plugin.js";
+import { execution, runtime } from "./runtime.js";
 import { server } from "./server.js";
 import { audit, telemetry } from "./telemetry.js";
 
@@ -20,7 +21,10 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
   providers: fields("Named providers, by kind.", {
     indexeddb: entries("Storage. At least one is required.", fields("A store.", processEntry)),
     cache: entries("Caches, for plugins to bind.", fields("A cache.", processEntry)),
-    agent: entries("Agents.", fields("An agent provider.", { ...processEntry, indexeddb })),
+    agent: entries(
+      "Agents.",
+      fields("An agent provider.", { ...processEntry, indexeddb, execution }),
+    ),
     authentication: entries(
       "Ways to log in. Without any, whoever can connect is the one local user.",
       fields("An authentication provider.", processEntry),
@@ -33,6 +37,7 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
     telemetry: entries("Logs and metrics. The default is stdout.", telemetry),
     audit: entries("Audit records. The default is inherit.", audit),
   }),
+  runtime,
   plugins: entries("Plugins, by the name that callers use.", plugin),
 });
 

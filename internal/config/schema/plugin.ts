@@ -2,6 +2,7 @@ import { allowedOperations } from "./authorization.js";
 import { connections } from "./connections.js";
 import { indexeddb, processEntry } from "./entry.js";
 import { fields, filledText, flag, names, textMap } from "./fields.js";
+import { execution } from "./runtime.js";
 import { surfaces } from "./surfaces.js";
 import { securitySchemes, webhooks } from "./webhooks.js";
 
@@ -19,6 +20,7 @@ export const SPEC_OVERRIDES = {
 export const plugin = fields("A plugin.", {
   ...processEntry,
   ...SPEC_OVERRIDES,
+  execution,
   indexeddb,
   cache: names("The entries of providers.cache that the plugin may use."),
   auth: fields("How the plugin's own routes authenticate.", {

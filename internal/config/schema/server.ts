@@ -1,5 +1,6 @@
 import { roles } from "./authorization.js";
 import { duration, fields, filledText, names, text } from "./fields.js";
+import { sandboxes } from "./runtime.js";
 
 const rate = <const Requests extends object>(description: string, requests: Requests) =>
   fields(description, {
@@ -73,7 +74,15 @@ export const server = fields("The daemon itself.", {
       enum: ["allow", "deny"],
       description: "For an entry without egress.allowedHosts. The default is allow.",
     },
+    requireIsolation: {
+      type: "boolean",
+      description: "Whether a policy that cannot be enforced is an error, and not a warning.",
+    },
   }),
+  runtime: fields("Defaults for hosted providers.", {
+    defaultHostedProvider: filledText("The entry of runtime.providers for those that name none."),
+  }),
+  sandboxes,
   admin: fields("Who may use the admin API.", {
     authorizationPolicy: filledText(
       "An entry of authorization.policies. With a login and no policy, nobody is an administrator.",

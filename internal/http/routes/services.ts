@@ -3,9 +3,11 @@ import type { Agents } from "../../agents/index.js";
 import type { Broker, SchemaChecker } from "../../broker/index.js";
 import type { ServerConfig } from "../../config/types.js";
 import type { Connections } from "../../connections/index.js";
+import type { Host } from "../../host/index.js";
 import type { UserAdministration } from "../../identity/administration.js";
 import type { Identity } from "../../identity/index.js";
 import type { PluginRegistry } from "../../plugins/index.js";
+import type { Sandboxes } from "../../sandboxes/index.js";
 import type { Telemetry } from "../../telemetry/index.js";
 import type { Webhooks } from "../../webhooks/index.js";
 import type { Inspection } from "./inspection.js";
@@ -22,6 +24,8 @@ export interface Services {
   readonly connections: Connections;
   readonly webhooks: Webhooks;
   readonly agents: Agents;
+  readonly sandboxes: Sandboxes;
+  readonly host: Host;
   readonly users: UserAdministration;
   readonly inspection: Inspection;
   /** Why the daemon cannot serve, while it cannot. */

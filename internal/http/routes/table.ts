@@ -13,6 +13,8 @@ import { mcpRoutes } from "./mcp.js";
 import { oauthRoutes } from "./oauth.js";
 import { pluginRoutes } from "./plugins.js";
 import { relationshipRoutes } from "./relationships.js";
+import { runtimeRoutes } from "./runtimes.js";
+import { sandboxRoutes } from "./sandboxes.js";
 import type { Services } from "./services.js";
 import { sessionMemberRoutes } from "./session-members.js";
 import { tokenRoutes } from "./tokens.js";
@@ -33,6 +35,8 @@ export function routeTable(services: Services, streams: EventStreams): Route[] {
     ...invokeRoutes(broker),
     ...agentRoutes(agents, streams),
     ...sessionMemberRoutes(agents),
+    ...sandboxRoutes(services, streams),
+    ...runtimeRoutes(services),
     ...authorizationRoutes(access),
     ...relationshipRoutes(access),
     ...userRoutes(services.users, services.plugins),

@@ -1,0 +1,136 @@
+import { parseDuration } from "../../sdk/duration.js";
+import type { Field } from "./field.js";
+import { checkReference, defaultEntry } from "./references.js";
+import type { RawConfig, RawEntry } from "./schema/index.js";
+import { execution, sandboxes } from "./schema/runtime.js";
+
+const DAY_MS = 86_400_000;
+/** Node's timers fire at once when given much more than this. */
+const MAX_TIMER_MS = 24 * DAY_MS;
+
+export interface RuntimeConfig {
+  /** The entries that have `driver: local`, and so no process. */
+  readonly local: readonly string[];
+  /** For a hosted provider that names none. */
+  readonly defaultHosted: string | undefined;
+  /** Whether a policy that cannot be enforced stops the daemon. */
+  readonly requireIsolation: boolean;
+}
+
+export interface SandboxConfig {
+  readonly idleTimeoutMs: number;
+  readonly ttlMs: number;
+  readonly maxTtlMs: number;
+  readonly maxPerSubject: number;
+  readonly maxSnapshotsPerSubject: number;
+  /** An origin whose host begins with `*.`. */
+  readonly portUrl: string | undefined;
+}
+
+/** Where a hosted provider runs. */
+export interface HostedExecution {
+  readonly runtime: string;
+  readonly template: string | undefined;
+  readonly image: string | undefined;
+  readonly metadata: Readonly<Record<string, string>>;
+  readonly pool: Pool | undefined;
+}
+
+export interface Pool {
+  readonly minReadyInstances: number;
+  readonly maxReadyInstances: number;
+  readonly startupTimeoutMs: number;
+  readonly healthCheckIntervalMs: number;
+  readonly restartPolicy: "always" | "never";
+  readonly drainTimeoutMs: number;
+}
+
+export const isLocalDriver = (entry: Field) => entry.get("driver").node !== undefined;
+
+export function readRuntimes(root: Field, { server }: RawConfig): RuntimeConfig {
+  const section = root.get("runtime", "providers");
+  const local = section.keys.filter((name) => isLocalDriver(section.get(name)));
+  for (const name of local) {
+    if (section.get(name, "source").node)
+      section.get(name).problem('has both "driver" and "source"');
+  }
+  checkReference(root.get("server", "runtime", "defaultHostedProvider"), section);
+  const requireIsolation = server?.egress?.requireIsolation ?? false;
+  return { local, defaultHosted: defaultHostedOf(root), requireIsolation };
+}
+
+export function readSandboxes(field: Field, { server }: RawConfig): SandboxConfig {
+  const schemas = sandboxes.properties;
+  const time = (name: "idleTimeout" | "ttl" | "maxTtl") =>
+    readTime(field.get(name), schemas[name].default, 3650 * DAY_MS);
+  const count = (name: "maxPerSubject" | "maxSnapshotsPerSubject") =>
+    server?.sandboxes?.[name] ?? schemas[name].default;
+  const [ttlMs, maxTtlMs] = [time("ttl"), time("maxTtl")];
+  if (ttlMs > maxTtlMs && field.get("ttl").node) field.get("ttl").problem("is longer than maxTtl");
+  const portUrl = field.get("portUrl").text?.toLowerCase().replace(/\/$/, "");
+  if (portUrl !== undefined && !/^https?:\/\/\*(\.[a-z\d-]+)+(:\d{1,5})?$/.test(portUrl))
+    field.get("portUrl").problem("must be an origin such as https://*.preview.example");
+  return {
+    ...{ maxTtlMs, portUrl },
+    idleTimeoutMs: time("idleTimeout"),
+    ttlMs: Math.min(ttlMs, maxTtlMs),
+    maxPerSubject: count("maxPerSubject"),
+    maxSnapshotsPerSubject: count("maxSnapshotsPerSubject"),
+  };
+}
+
+export function readExecution(
+  root: Field,
+  field: Field,
+  raw: RawEntry["execution"],
+  kind: string,
+): HostedExecution | undefined {
+  if (raw?.mode !== "hosted") {
+    if (raw?.runtime && !raw.mode) field.get("mode").problem('is required; write "hosted"');
+    return undefined;
+  }
+  const {
+    provider = defaultHostedOf(root),
+    template,
+    image,
+    metadata = {},
+    pool,
+  } = raw.runtime ?? {};
+  const named = field.get("runtime", "provider");
+  checkReference(named, root.get("runtime", "providers"));
+  if (provider === undefined)
+    return named.problem("is required, as no entry of runtime.providers is the default");
+  if (pool && kind !== "agent") field.get("runtime", "pool").problem("is only for agents");
+  return {
+    ...{ runtime: provider, template: template || undefined, image: image || undefined, metadata },
+    pool: pool && readPool(field.get("runtime", "pool"), pool),
+  };
+}
+
+type RawPool = NonNullable<NonNullable<NonNullable<RawEntry["execution"]>["runtime"]>["pool"]>;
+
+function readPool(field: Field, raw: RawPool): Pool {
+  const schemas = execution.properties.runtime.properties.pool.properties;
+  const time = (name: "startupTimeout" | "healthCheckInterval" | "drainTimeout") =>
+    readTime(field.get(name), schemas[name].default, MAX_TIMER_MS);
+  const { minReadyInstances = 1, maxReadyInstances = minReadyInstances } = raw;
+  if (maxReadyInstances < minReadyInstances)
+    field.get("maxReadyInstances").problem("is less than minReadyInstances");
+  return {
+    ...{ minReadyInstances, maxReadyInstances },
+    restartPolicy: raw.restartPolicy ?? "always",
+    startupTimeoutMs: time("startupTimeout"),
+    healthCheckIntervalMs: time("healthCheckInterval"),
+    drainTimeoutMs: time("drainTimeout"),
+  };
+}
+
+const defaultHostedOf = (root: Field) =>
+  root.get("server", "runtime", "defaultHostedProvider").text ??
+  defaultEntry(root.get("runtime", "providers"));
+
+function readTime(field: Field, fallback: string, mostMs: number): number {
+  const ms = parseDuration(field.text ?? fallback) ?? 0;
+  if (ms < 1 || ms > mostMs) field.problem(`must be between 1ms and ${mostMs / DAY_MS}d`);
+  return ms;
+}

@@ -1,0 +1,108 @@
+import type { Duplex } from "node:stream";
+import type * as shapes from "../../sdk/client/schemas/sandboxes.js";
+import type { EgressRule } from "../host/index.js";
+import type { Caller } from "../identity/caller.js";
+import type { Page, PageRequest } from "../store/paging.js";
+
+export type CommandFrame =
+  | { readonly type: "stdout" | "stderr"; readonly bytes: Uint8Array }
+  | Extract<shapes.CommandEvent, { type: "exit" }>;
+
+export interface StreamedCommand {
+  /** Aborting it kills the command. */
+  readonly signal: AbortSignal;
+  /** In place of the request's `stdin`, for input that is long, binary or interactive. */
+  readonly stdin?: AsyncIterable<Uint8Array> | undefined;
+}
+
+export interface FileTarget {
+  readonly path: string;
+  readonly autoResume?: boolean | undefined;
+  readonly signal?: AbortSignal | undefined;
+}
+
+/**
+ * Sandboxes, for every door. An `id` may be a ref, which gives use but not ownership. Another's sandbox
+ * is `not_found`. Whatever can be refused is refused before a stream is returned.
+ */
+export interface Sandboxes {
+  runtimes(): Promise<shapes.Runtime[]>;
+  create(caller: Caller, request: shapes.NewSandboxRequest): Promise<shapes.Sandbox>;
+  list(caller: Caller, query: shapes.SandboxQuery): Promise<Page<shapes.Sandbox>>;
+  get(caller: Caller, id: string): Promise<shapes.Sandbox>;
+  delete(caller: Caller, id: string): Promise<shapes.Sandbox>;
+  suspend(caller: Caller, id: string): Promise<shapes.Sandbox>;
+  resume(caller: Caller, id: string): Promise<shapes.Sandbox>;
+
+  exec(
+    caller: Caller,
+    id: string,
+    request: shapes.NewCommand,
+    signal?: AbortSignal,
+  ): Promise<shapes.CommandResult>;
+  run(
+    caller: Caller,
+    id: string,
+    request: shapes.NewRun,
+    signal?: AbortSignal,
+  ): Promise<shapes.CommandResult>;
+  stream(
+    caller: Caller,
+    id: string,
+    request: shapes.NewCommand,
+    options: StreamedCommand,
+  ): Promise<AsyncIterable<CommandFrame>>;
+
+  readFile(caller: Caller, id: string, file: FileTarget): Promise<AsyncIterable<Uint8Array>>;
+  writeFile(
+    caller: Caller,
+    id: string,
+    file: FileTarget,
+    bytes: AsyncIterable<Uint8Array>,
+  ): Promise<{ path: string; size: number }>;
+  removeFile(caller: Caller, id: string, file: FileTarget): Promise<void>;
+  makeDirectory(caller: Caller, id: string, file: FileTarget): Promise<void>;
+  listDirectory(
+    caller: Caller,
+    id: string,
+    file: FileTarget,
+    page: PageRequest,
+  ): Promise<Page<shapes.FileEntry>>;
+
+  snapshot(caller: Caller, id: string): Promise<shapes.Snapshot>;
+  listSnapshots(caller: Caller, page: PageRequest): Promise<Page<shapes.Snapshot>>;
+  deleteSnapshot(caller: Caller, snapshotId: string): Promise<void>;
+  createRef(caller: Caller, id: string): Promise<shapes.SandboxRef>;
+  revokeRef(caller: Caller, id: string, refId: string): Promise<void>;
+
+  /** A token for one port, of lower-case letters and digits, and short enough for a DNS label. */
+  exposePort(
+    caller: Caller,
+    id: string,
+    port: number,
+  ): Promise<{ token: string; expiresAt: string }>;
+  /** Connects the holder of such a token. It is `not_found` once the token or its sandbox has ended. */
+  connect(token: string): Promise<Duplex>;
+
+  metrics(caller: Caller, id: string): Promise<shapes.SandboxMetrics>;
+  transcript(
+    caller: Caller,
+    id: string,
+    page: PageRequest,
+  ): Promise<Page<shapes.SandboxTranscriptEntry>>;
+  append(
+    caller: Caller,
+    id: string,
+    input: shapes.NewSandboxInput,
+  ): Promise<shapes.SandboxTranscriptEntry>;
+
+  /** Undefined unless that runtime holds that sandbox. */
+  egressRule(runtime: string, sandboxId: string): Promise<EgressRule | undefined>;
+  /** Ends the sandboxes that are tied to an agent session. */
+  endWithSession(sessionId: string): Promise<void>;
+  /** Deletes all that a subject owns. */
+  forget(subjectId: string): Promise<void>;
+  /** Begins recovery and timers, once the store is prepared. */
+  start(): void;
+  stop(): Promise<void>;
+}

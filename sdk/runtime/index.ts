@@ -1,0 +1,3 @@
+export type { Command, Mount, NewSandbox, RuntimeBackend, RuntimeTraits } from "./backend.js";
+export { Egress } from "./egress.js";
+export { defineRuntimeProvider } from "./provider.js";
