@@ -1,27 +1,26 @@
 // Bundles each program and export into dist/. Every provider is a process, and loading hundreds of
 // small modules in each was most of the daemon's start-up time.
-import { readFileSync, rmSync } from "node:fs";
-import { build } from "esbuild";
+import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { join } from "node:path";
+import { type BuildOptions, build, type Plugin } from "esbuild";
 import { usePacks, writePacks } from "./bundling/write-packs.js";
 
 const { dependencies, devDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const INLINED = ["@bufbuild/protobuf", "uuid", "zod"];
 
-rmSync("dist", { recursive: true, force: true });
-await writePacks();
-await build({
-  entryPoints: [
-    "cmd/**/main.ts",
-    "providers/**/main.ts",
-    "examples/notes/main.ts",
-    "sdk/index.ts",
-    "sdk/client/index.ts",
-    "sdk/testing/index.ts",
-    "sdk/provider/run-source.ts",
-    "sdk/provider/source-hooks.ts",
-    "bench/main.ts",
-    "bench/*-server.ts",
-  ],
+/** Lets a program drop the parts of the SDK that its index merely passes on. */
+const pureSdk: Plugin = {
+  name: "pure-sdk",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\.\.?\/.*\.js$/ }, ({ path, resolveDir }) => {
+      const file = join(resolveDir, path.replace(/js$/, "ts"));
+      const isSdk = file.startsWith(join(process.cwd(), "sdk/")) && existsSync(file);
+      return isSdk ? { path: file, sideEffects: false } : undefined;
+    });
+  },
+};
+
+const SHARED: BuildOptions = {
   external: Object.keys({ ...dependencies, ...devDependencies }).filter(
     (name) => !INLINED.includes(name),
   ),
@@ -36,4 +35,35 @@ await build({
   target: "node20",
   sourcemap: true,
   logLevel: "warning",
-});
+};
+
+const providers = readdirSync("providers")
+  .flatMap((kind) =>
+    readdirSync(join("providers", kind)).map((name) => `providers/${kind}/${name}`),
+  )
+  .concat("examples/notes")
+  .map((folder) => `${folder}/main.ts`)
+  .filter(existsSync);
+
+rmSync("dist", { recursive: true, force: true });
+await writePacks();
+await Promise.all([
+  // These share chunks, so that a process which loads several holds each class once.
+  build({
+    ...SHARED,
+    entryPoints: [
+      "cmd/**/main.ts",
+      "sdk/index.ts",
+      "sdk/client/index.ts",
+      "sdk/testing/index.ts",
+      "sdk/provider/run-source.ts",
+      "sdk/provider/source-hooks.ts",
+      "bench/main.ts",
+      "bench/*-server.ts",
+    ],
+  }),
+  // A provider is built alone, since shared chunks would have it load the SDK of every kind.
+  ...providers.map((main) =>
+    build({ ...SHARED, entryPoints: [main], plugins: [usePacks, pureSdk] }),
+  ),
+]);

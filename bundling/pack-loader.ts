@@ -24,8 +24,9 @@ export function createRequire(from: string | URL): NodeJS.Require {
 
 /** Without a code cache, or with one that it rejects, V8 compiles the text as usual. */
 function load(name: string): Pack {
-  // Many programs share this module, so it runs from dist/chunks.
-  const filename = join(import.meta.dirname, "..", PACKS_FOLDER, `${name}.js`);
+  // Copies of this module are at several depths of dist/.
+  const dist = import.meta.filename.replace(/^(.*\/dist)\/.*$/s, "$1");
+  const filename = join(dist, PACKS_FOLDER, `${name}.js`);
   const cache = codeCacheOf(filename);
   const cachedData = existsSync(cache) ? readFileSync(cache) : undefined;
   const script = new Script(readFileSync(filename, "utf8"), { filename, cachedData });
