@@ -15,6 +15,8 @@ export interface RuntimeConfig {
   readonly defaultHosted: string | undefined;
   /** Whether a policy that cannot be enforced stops the daemon. */
   readonly requireIsolation: boolean;
+  /** Those of `source: file`, which no hosted provider may see. */
+  readonly secretFolders: readonly string[];
 }
 
 export interface SandboxConfig {
@@ -56,7 +58,12 @@ export function readRuntimes(root: Field, { server }: RawConfig): RuntimeConfig 
   }
   checkReference(root.get("server", "runtime", "defaultHostedProvider"), section);
   const requireIsolation = server?.egress?.requireIsolation ?? false;
-  return { local, defaultHosted: defaultHostedOf(root), requireIsolation };
+  const secrets = root.get("providers", "secrets");
+  const secretFolders = secrets.keys.flatMap((name) => {
+    const dir = secrets.get(name, "config", "dir");
+    return dir.text && secrets.get(name, "source").text === "file" ? dir.resolvePath(dir.text) : [];
+  });
+  return { local, defaultHosted: defaultHostedOf(root), requireIsolation, secretFolders };
 }
 
 export function readSandboxes(field: Field, { server }: RawConfig): SandboxConfig {

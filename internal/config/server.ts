@@ -6,6 +6,7 @@ import { readAuthentication } from "./authentication.js";
 import { readAuthorization } from "./authorization.js";
 import type { Field } from "./field.js";
 import { checkReference } from "./references.js";
+import { readRelay } from "./relay.js";
 import { readRuntimes, readSandboxes } from "./runtime.js";
 import type { RawConfig } from "./schema/index.js";
 import { SERVER_FIELDS } from "./schema/server.js";
@@ -20,6 +21,7 @@ export function readServer(root: Field, raw: RawConfig): ServerConfig {
   const field = root.get("server");
   const stores = root.get("providers", "indexeddb");
   const artifacts = field.get("artifactsDir");
+  const relay = field.get("runtime", "relay");
   const store = field.get("providers", "indexeddb");
   if (stores.keys.length === 0) {
     stores.problem('is required; add an entry, such as "main" with "source: relationaldb"');
@@ -63,6 +65,11 @@ export function readServer(root: Field, raw: RawConfig): ServerConfig {
     ),
     indexeddb: server.providers?.indexeddb ?? "",
     runtime: readRuntimes(root, raw),
+    relay: readRelay(
+      relay,
+      { host: readHost(relay.get("host")) ?? host, port: server.runtime?.relay?.port },
+      baseUrl,
+    ),
     sandboxes: readSandboxes(field.get("sandboxes"), raw),
     limits: readLimits(field.get("limits"), server.limits?.maxBodyBytes),
   };

@@ -2,6 +2,7 @@ import type { JsonObject } from "../../sdk/json.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
 import type { AuditLogConfig, ManagementConfig } from "./administration.js";
 import type { EgressPolicy } from "./egress.js";
+import type { RelayConfig } from "./relay.js";
 import type { HostedExecution, RuntimeConfig, SandboxConfig } from "./runtime.js";
 import type { AuditConfig, TelemetryConfig } from "./telemetry-types.js";
 
@@ -42,6 +43,7 @@ export interface ServerConfig {
   readonly indexeddb: string;
   readonly limits: Limits;
   readonly runtime: RuntimeConfig;
+  readonly relay: RelayConfig | undefined;
   readonly sandboxes: SandboxConfig;
 }
 

@@ -81,6 +81,18 @@ export const server = fields("The daemon itself.", {
   }),
   runtime: fields("Defaults for hosted providers.", {
     defaultHostedProvider: filledText("The entry of runtime.providers for those that name none."),
+    relay: fields("A gRPC listener, for hosted providers that cannot reach the daemon's sockets.", {
+      host: filledText("An address or host name. The default is that of the public listener."),
+      port: {
+        type: "integer",
+        description: "Required. 0 takes any free port.",
+        minimum: 0,
+        maximum: 65535,
+      },
+      url: text("What providers dial, as tls://HOST:PORT. The default has the host of baseUrl."),
+      certFile: filledText("A PEM certificate chain, with which the listener speaks TLS."),
+      keyFile: filledText("The certificate's private key."),
+    }),
   }),
   sandboxes,
   admin: fields("Who may use the admin API.", {
