@@ -5,10 +5,16 @@ import type { Principal } from "../identity/caller.js";
 import type { Log } from "../telemetry/index.js";
 import type { Gate } from "./gate.js";
 import type { Exchange } from "./route.js";
+import { startReply } from "./streamed-body.js";
 
 const KEEP_ALIVE_MS = 15_000;
 /** How soon a stream that has nothing to say notices that its reader may no longer read it. */
 const CONFIRM_MS = 250;
+const HEADERS = {
+  "content-type": "text/event-stream; charset=utf-8",
+  // Tells nginx not to hold events back.
+  "x-accel-buffering": "no",
+};
 
 export interface StreamSource<Event> {
   /** Whatever it throws is sent as an ordinary error reply. */
@@ -17,7 +23,8 @@ export interface StreamSource<Event> {
     /** Rejects once the reader has lost the right to what they are reading. */
     readonly confirm?: ((reader: Principal) => Promise<unknown>) | undefined;
   }>;
-  idOf(event: Event): number;
+  /** For a stream that can be resumed. */
+  idOf?(event: Event): number;
 }
 
 /** The server-sent event streams that are open. */
@@ -41,16 +48,17 @@ export class EventStreams {
     const { reply } = exchange;
     const response = reply.raw;
     const stop = new AbortController();
+    if (response.closed) stop.abort();
     response.once("close", () => stop.abort());
     const { batches, confirm: confirmRight } = await source.open(stop.signal);
     const confirm = async () => {
       const reader = await this.#gate.confirm(exchange);
       await confirmRight?.(reader);
     };
-    reply.hijack();
+    const idLine = (event: Event) => (source.idOf ? `id: ${source.idOf(event)}\n` : "");
     if (this.#closed) stop.abort();
     this.#open.add(stop);
-    writeHead(reply);
+    startReply(reply, HEADERS);
     const keepAlive = setInterval(
       () => response.writableNeedDrain || response.write(": keep-alive\n\n"),
       KEEP_ALIVE_MS,
@@ -60,7 +68,7 @@ export class EventStreams {
       for await (const batch of batches) {
         await confirm();
         const text = batch
-          .map((event) => `id: ${source.idOf(event)}\ndata: ${JSON.stringify(event)}\n\n`)
+          .map((event) => `${idLine(event)}data: ${JSON.stringify(event)}\n\n`)
           .join("");
         if (!response.write(text)) await once(response, "drain", { signal: stop.signal });
       }
@@ -76,6 +84,7 @@ export class EventStreams {
       this.#open.delete(stop);
       if (stop.signal.aborted && response.writableNeedDrain) response.destroy();
       else response.end();
+      stop.abort();
     }
     return reply;
   }
@@ -97,16 +106,4 @@ export class EventStreams {
     };
     const timer = setTimeout(check, CONFIRM_MS).unref();
   }
-}
-
-function writeHead(reply: FastifyReply): void {
-  const response = reply.raw;
-  for (const [name, value] of Object.entries(reply.getHeaders()))
-    if (value !== undefined) response.setHeader(name, value);
-  response.writeHead(200, {
-    "content-type": "text/event-stream; charset=utf-8",
-    // Tells nginx not to hold events back.
-    "x-accel-buffering": "no",
-  });
-  response.flushHeaders();
 }

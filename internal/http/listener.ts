@@ -93,8 +93,8 @@ function addRoutes(app: FastifyInstance, routes: readonly Route[], parts: Listen
     starting = undefined;
   });
   app.decorateRequest("admission", undefined);
-  for (const route of routes) {
-    app.route({
+  const add = (scope: FastifyInstance, route: Route) =>
+    scope.route({
       method: route.method,
       url: fullPath(route).replace(/\{(\w+)\}/g, ":$1"),
       config: { route },
@@ -116,7 +116,12 @@ function addRoutes(app: FastifyInstance, routes: readonly Route[], parts: Listen
         throw new GestaltError("internal", "the request did not pass the gate");
       },
     });
-  }
+  for (const route of routes) if (!route.streamedBody) add(app, route);
+  app.register(async (unparsed) => {
+    unparsed.removeAllContentTypeParsers();
+    unparsed.addContentTypeParser("*", (_request, _body, done) => done(null));
+    for (const route of routes) if (route.streamedBody) add(unparsed, route);
+  });
 }
 
 async function listen(

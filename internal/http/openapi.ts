@@ -6,7 +6,7 @@ import type { CatalogOperation } from "../plugins/index.js";
 import { IDEMPOTENCY_HEADER } from "./caller.js";
 import { SESSION_COOKIE } from "./cookies.js";
 import { PROBLEM_TYPE } from "./problems.js";
-import { fullPath, json, type RouteSpec } from "./route.js";
+import { BYTES_TYPE, fullPath, json, type RouteSpec } from "./route.js";
 import { invocationPath } from "./routes/plugins.js";
 import { isWebhookRoute, type WebhookRoute } from "./routes/webhooks.js";
 import { mediaTypesOf } from "./webhook-input.js";
@@ -114,6 +114,7 @@ function operationObject({
   description,
   query,
   body,
+  streamedBody,
   headers = {},
   status = 200,
   replies,
@@ -143,10 +144,12 @@ function operationObject({
         schema: text,
       })),
     ],
-    requestBody: body && {
-      required: fieldsOf(body).some((field) => field.required),
-      content: content(json(body)),
-    },
+    requestBody: streamedBody
+      ? { description: streamedBody, content: content({ [BYTES_TYPE]: {} }) }
+      : body && {
+          required: fieldsOf(body).some((field) => field.required),
+          content: content(json(body)),
+        },
     responses: {
       [status]: { description: summary, content: content(replies) },
       default: { $ref: "#/components/responses/Problem" },

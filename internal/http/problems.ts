@@ -4,6 +4,7 @@ import { GestaltError, httpStatusOf, messageOf } from "../../sdk/errors.js";
 import { problemOf } from "../../sdk/problem.js";
 import { RateLimitError } from "../identity/rate-limiter.js";
 import type { Log } from "../telemetry/index.js";
+import { hasLiftedDeadline } from "./streamed-body.js";
 
 export const PROBLEM_TYPE = "application/problem+json";
 
@@ -54,6 +55,7 @@ export function shownError(
 
 /** Answers a request that Node's own parser gave up on. */
 export function refuseConnection(cause: { code?: string }, socket: Socket): void {
+  if (cause.code === "ERR_HTTP_REQUEST_TIMEOUT" && hasLiftedDeadline(socket)) return;
   if (socket.writable && cause.code !== "ECONNRESET") {
     const problem = problemOf(connectionError(cause.code));
     const body = JSON.stringify(problem);

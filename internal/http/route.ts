@@ -6,6 +6,7 @@ import type { Caller } from "../identity/caller.js";
 
 export const API_PREFIX = "/api/v1";
 export const ADMIN_PREFIX = "/admin/api/v1";
+export const BYTES_TYPE = "application/octet-stream";
 
 declare module "fastify" {
   interface FastifyContextConfig {
@@ -61,6 +62,8 @@ export interface RouteSpec<
   readonly public?: boolean;
   /** `request.body` is the bytes as they came, of any media type, or undefined. */
   readonly rawBody?: boolean;
+  /** What the body holds, if the handler reads it from `request.raw` and bounds it itself. */
+  readonly streamedBody?: string;
   /** Another site may send a browser here, even on a daemon that has no login. */
   readonly landing?: boolean;
   readonly id: string;

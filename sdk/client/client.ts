@@ -4,6 +4,7 @@ import { type AuthApi, authApi, type TokensApi, tokensApi } from "./auth.js";
 import { type AuthorizationApi, authorizationApi } from "./authorization.js";
 import { type ConnectionsApi, connectionsApi } from "./connections.js";
 import { type PluginsApi, pluginsApi } from "./plugins.js";
+import { type SandboxesApi, sandboxesApi } from "./sandboxes.js";
 import { type ClientOptions, createTransport } from "./transport.js";
 
 /**
@@ -21,6 +22,7 @@ export interface Client {
   readonly plugins: PluginsApi;
   readonly connections: ConnectionsApi;
   readonly agent: AgentApi;
+  readonly sandboxes: SandboxesApi;
   /** If the daemon has a management listener, this needs a client with that listener's URL. */
   readonly admin: AdminApi & { readonly authorization: AuthorizationApi };
 }
@@ -46,6 +48,7 @@ export function createClient(options: ClientOptions): Client {
     plugins: pluginsApi(transport),
     connections: connectionsApi(transport),
     agent: agentApi(transport),
+    sandboxes: sandboxesApi(transport),
     admin: { ...adminApi(admin), authorization: authorizationApi(admin) },
   };
 }

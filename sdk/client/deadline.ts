@@ -12,6 +12,8 @@ export interface Deadline {
   readonly signal: AbortSignal;
   /** Time runs only inside this, so a slow consumer is not taken for a silent server. */
   within<T>(ms: number, wait: () => Promise<T>): Promise<T>;
+  /** Starts the time of the current wait again, for one that is making progress. */
+  renew(): void;
   /** Ends the exchange, and frees its connection if the reply was not read to its end. */
   close(): void;
 }
@@ -20,11 +22,18 @@ export function createDeadline(server: string, caller: AbortSignal | undefined):
   const controller = new AbortController();
   const abort = () => controller.abort();
   caller?.addEventListener("abort", abort);
+  let renew: (() => void) | undefined;
   return {
     signal: controller.signal,
+    renew: () => renew?.(),
     async within(ms, wait) {
       if (caller?.aborted) throw canceled(caller);
-      const timer = setTimeout(abort, Math.min(ms, MAX_TIMER_MS));
+      const start = () => setTimeout(abort, Math.min(ms, MAX_TIMER_MS));
+      let timer = start();
+      renew = () => {
+        clearTimeout(timer);
+        timer = start();
+      };
       try {
         return await wait();
       } catch (error) {
@@ -38,6 +47,7 @@ export function createDeadline(server: string, caller: AbortSignal | undefined):
         const reason = messageOf(cause) || messageOf(error);
         throw new GestaltError("unavailable", `cannot reach ${server}: ${reason}`, { cause });
       } finally {
+        renew = undefined;
         clearTimeout(timer);
       }
     },

@@ -8,16 +8,23 @@ const MAX_EVENT_CHARACTERS = 32 * 1024 * 1024;
 
 export type Frame = { data: string } | { comment: string };
 
+interface Waits {
+  readonly signal: AbortSignal | undefined;
+  readonly idleMs: number;
+  /** For the reply to begin. `idleMs` unless given. */
+  readonly openMs?: number;
+}
+
 /** The server-sent events and comments of one connection, read as fast as they are consumed. */
 export async function* readFrames(
   transport: Transport,
-  request: Pick<ApiRequest, "path" | "query">,
-  { signal, idleMs }: { signal: AbortSignal | undefined; idleMs: number },
+  request: ApiRequest,
+  { signal, idleMs, openMs = idleMs }: Waits,
 ): AsyncGenerator<Frame> {
   const deadline = createDeadline(transport.server, signal);
   try {
-    const response = await deadline.within(idleMs, () =>
-      transport.open({ ...request, method: "GET", accept: "text/event-stream" }, deadline.signal),
+    const response = await deadline.within(openMs, () =>
+      transport.open({ ...request, accept: "text/event-stream" }, deadline.signal),
     );
     if (!response.ok) throw errorOf(response, await deadline.within(idleMs, () => response.text()));
     if (!response.body || !response.headers.get("content-type")?.startsWith("text/event-stream")) {

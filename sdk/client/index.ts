@@ -3,8 +3,11 @@ export type { JsonObject, JsonValue } from "../json.js";
 export { isLoopback } from "../loopback.js";
 export type { Resolution } from "./agent.js";
 export { ApiError } from "./api-error.js";
+export type { ByteSource } from "./byte-source.js";
 export { type Client, createClient } from "./client.js";
 export type { InvokeOptions, OperationResult } from "./plugins.js";
+export type { CommandOutput } from "./sandbox-commands.js";
+export type { FileOptions } from "./sandbox-files.js";
 export type { AuditEntry, ProviderStatus, Settings, User } from "./schemas/admin.js";
 export type {
   AgentProviderInfo,
@@ -36,5 +39,19 @@ export type {
 export type { Member, NewMember, NewSharedMember, SharedMember } from "./schemas/members.js";
 export type { Message, MessagePart, ToolRef } from "./schemas/messages.js";
 export type { Operation, Plugin } from "./schemas/plugins.js";
+export type {
+  CommandResult,
+  FileEntry,
+  NewCommand,
+  NewRun,
+  NewSandboxRequest,
+  PortUrl,
+  Runtime,
+  Sandbox,
+  SandboxMetrics,
+  SandboxRef,
+  SandboxTranscriptEntry,
+  Snapshot,
+} from "./schemas/sandboxes.js";
 export type { CallOptions, ClientOptions, Page } from "./transport.js";
 export type { StreamOptions } from "./turn-stream.js";

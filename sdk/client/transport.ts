@@ -3,6 +3,9 @@ import { errorOf } from "./api-error.js";
 import { createDeadline } from "./deadline.js";
 
 const CALL_TIMEOUT_MS = 30_000;
+const PATIENT_TIMEOUT_MS = 300_000;
+
+export const BYTES_TYPE = "application/octet-stream";
 
 /**
  * Where the daemon is, and who is calling.
@@ -27,7 +30,7 @@ export interface ClientOptions {
 export interface CallOptions {
   /** Aborting it fails the call with `canceled`. */
   signal?: AbortSignal;
-  /** 30 seconds unless given; 5 minutes for `plugins.invoke`. */
+  /** 30 seconds unless given; 5 minutes for `plugins.invoke`, and for work on a sandbox. */
   timeoutMs?: number;
 }
 
@@ -48,8 +51,10 @@ export interface ApiRequest {
   method: "GET" | "POST" | "PUT" | "PATCH" | "DELETE";
   /** Under `/api/v1`, and already encoded. */
   path: string;
-  query?: Record<string, string | number | undefined>;
+  query?: Record<string, string | number | boolean | undefined>;
   body?: object;
+  /** In place of `body`. */
+  bytes?: Blob | ReadableStream<Uint8Array>;
   accept?: string;
 }
 
@@ -70,7 +75,8 @@ export function createTransport({ url, apiKey, fetch: send = fetch }: ClientOpti
     throw new GestaltError("invalid_argument", "the API key must be printable ASCII, no spaces");
   }
 
-  function open({ method, path, query = {}, body, accept }: ApiRequest, signal: AbortSignal) {
+  function open(request: ApiRequest, signal: AbortSignal) {
+    const { method, path, query = {}, body, bytes, accept } = request;
     const target = new URL(`${server}/api/v1${path}`);
     for (const [name, value] of Object.entries(query)) {
       if (value !== undefined) target.searchParams.set(name, String(value));
@@ -78,11 +84,15 @@ export function createTransport({ url, apiKey, fetch: send = fetch }: ClientOpti
     const headers = {
       accept: accept ?? "application/json",
       ...(body && { "content-type": "application/json" }),
+      ...(bytes && { "content-type": BYTES_TYPE }),
       ...(apiKey && { authorization: `Bearer ${apiKey}` }),
     };
     // A 3xx may be an operation's own status, and its target must not get the request.
     const init: RequestInit = { method, headers, signal, redirect: "manual" };
     if (body) init.body = encode(body);
+    // Unless it has no window and cannot be redirected, fetch keeps a copy of all that it sends.
+    if (bytes)
+      Object.assign(init, { body: bytes, duplex: "half", redirect: "error", window: null });
     return send(target.href, init);
   }
 
@@ -101,28 +111,33 @@ export function createTransport({ url, apiKey, fetch: send = fetch }: ClientOpti
     }
   }
 
-  function decode<Body>(response: Response, text: string): Body {
-    if (!response.ok) throw errorOf(response, text);
-    try {
-      return JSON.parse(text);
-    } catch {
-      throw notGestalt(server, "JSON");
-    }
-  }
-
   return {
     server,
     open,
     exchange,
-    json: async (request, options) => decode(...(await exchange(request, options))),
+    json: async (request, options) => decode(server, ...(await exchange(request, options))),
     async page<Item>(path: string, query: ApiRequest["query"], options?: CallOptions) {
       const [response, text] = await exchange({ method: "GET", path, query }, options);
-      const items = decode<Item[]>(response, text);
+      const items = decode<Item[]>(server, response, text);
       if (!Array.isArray(items)) throw notGestalt(server, "a list");
       const cursor = nextCursor(response.headers.get("link") ?? "");
       return cursor ? { items, cursor } : { items };
     },
   };
+}
+
+/** The options of a call that may have to wait for a machine to start, or a command to end. */
+export function patient({ signal, timeoutMs = PATIENT_TIMEOUT_MS }: CallOptions = {}) {
+  return { signal, timeoutMs };
+}
+
+export function decode<Body>(server: string, response: Response, text: string): Body {
+  if (!response.ok) throw errorOf(response, text);
+  try {
+    return JSON.parse(text);
+  } catch {
+    throw notGestalt(server, "JSON");
+  }
 }
 
 export function notGestalt(server: string, expected: string): GestaltError {

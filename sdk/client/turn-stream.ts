@@ -52,7 +52,7 @@ export async function* streamTurn(
   /** One connection's events. It returns only when the stream is complete. */
   async function* connect(): AsyncGenerator<TurnEvent> {
     const opened = Date.now();
-    const request = { path: streamPath, query: { after, until } };
+    const request = { method: "GET", path: streamPath, query: { after, until } } as const;
     for await (const frame of readFrames(transport, request, { signal, idleMs })) {
       if ("data" in frame) yield decodeEvent(transport.server, frame.data);
       else if (frame.comment === "end") return;
