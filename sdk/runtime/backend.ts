@@ -22,7 +22,11 @@ export interface RuntimeBackend extends Lifecycle {
   describe?(): RuntimeTraits | Promise<RuntimeTraits>;
   /** All that it holds for this entry, so that the daemon can remove strays. */
   list?(): Promise<{ sandboxes: string[]; snapshots: string[] }>;
-  /** Ends every process, and keeps the files. Without this and `resume`, a snapshot is used. */
+  /**
+   * Ends every process, and keeps the files. Without this and `resume`, they are kept in a snapshot
+   * named `suspended--<id>`. For that, `exec` must be `not_found` in a sandbox that is half made or
+   * half destroyed.
+   */
   suspend?(id: string): Promise<void>;
   resume?(sandbox: NewSandbox): Promise<void>;
   /** Keeps the files, running or suspended, and says what that did to the sandbox, if anything. */

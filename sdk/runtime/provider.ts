@@ -1,9 +1,20 @@
 import { defineProvider, type Provider, type ProviderDefinition } from "../provider/provider.js";
 import type { RuntimeBackend } from "./backend.js";
 import { hostingService } from "./hosting/index.js";
+import { sandboxService } from "./sandbox-service.js";
 
+/**
+ * Defines a provider of sandboxes. Time-outs, output limits, background commands and files are all
+ * built on the backend's `exec`, which needs `/bin/sh` and the tools of busybox or GNU in a sandbox.
+ *
+ * @example
+ * export default defineRuntimeProvider({ configure: () => ({ create, exec, destroy }) });
+ */
 export function defineRuntimeProvider<Config>(
   definition: ProviderDefinition<Config, RuntimeBackend>,
 ): Provider {
-  return defineProvider("runtime", definition, (backend) => [hostingService(backend)]);
+  return defineProvider("runtime", definition, (backend) => [
+    sandboxService(backend),
+    hostingService(backend),
+  ]);
 }
