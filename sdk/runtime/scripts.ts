@@ -97,6 +97,7 @@ rm -f "$draft"
 export const REMOVE_FILE = sh`${FAIL}
 if [ ! -L "$1" ]; then
   [ -e "$1" ] || fail "No such file or directory"
+  [ "$1" -ef / ] && fail "Holds the workdir"
   above=.
   while :; do
     [ "$1" -ef "$above" ] && fail "Holds the workdir"
