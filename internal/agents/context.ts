@@ -2,7 +2,7 @@ import { actorToWire } from "../../sdk/agent/wire.js";
 import { GestaltError } from "../../sdk/errors.js";
 import type { CallOptions } from "../../sdk/rpc/index.js";
 import type { SharedRole, Sharing } from "../access/index.js";
-import { type Caller, narrowedTokenOf } from "../identity/caller.js";
+import type { Caller } from "../identity/caller.js";
 import type { Ref, SessionRef, Store, TurnRef } from "../store/index.js";
 import type { Audit } from "../telemetry/index.js";
 import type { AgentBackend, AgentProviders } from "./providers.js";
@@ -66,12 +66,6 @@ export async function openTurn(
   if (!ref) throw absent();
   const admitted = await admitTo(context, caller, ref.sessionId, needed, absent);
   return { ...opened(context, caller, ref), ...admitted };
-}
-
-/** Whose idempotency keys the caller's are. A repeated key gives an object, so it is a way to it. */
-export function keyScopeOf(caller: Caller): string[] {
-  const token = narrowedTokenOf(caller);
-  return token ? [caller.subject.id, token] : [caller.subject.id];
 }
 
 export function opened<Kind extends Ref>(

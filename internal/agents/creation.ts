@@ -1,4 +1,3 @@
-import { createHash } from "node:crypto";
 import { v7 as timeOrderedId } from "uuid";
 import { KeyedQueue } from "../../sdk/async/keyed-queue.js";
 import {
@@ -8,7 +7,7 @@ import {
   toGestaltError,
   unlessNotFound,
 } from "../../sdk/errors.js";
-import { isJsonObject } from "../../sdk/json.js";
+import { fingerprintOf, keyReused } from "../identity/idempotency.js";
 import type { Ref, Refs } from "../store/index.js";
 
 export interface Creation<Kind extends Ref, Made> {
@@ -35,7 +34,10 @@ export class Creator<Kind extends Ref> {
   create<Made extends { id: string }>(creation: Creation<Kind, Made>): Promise<Made> {
     const { idempotencyKey, ...body } = creation.request;
     if (idempotencyKey === undefined) return this.#fresh(creation, {});
-    const ids = { key: digest([...creation.scope, idempotencyKey]), request: digest(body) };
+    const ids = {
+      key: fingerprintOf([...creation.scope, idempotencyKey]),
+      request: fingerprintOf(body),
+    };
     return this.#perKey.run(ids.key, async () => {
       const earlier = await this.#refs.byKey(ids.key);
       if (earlier) return this.#repeat(creation, earlier, ids.request);
@@ -75,12 +77,7 @@ export class Creator<Kind extends Ref> {
     earlier: Kind,
     request: string,
   ) {
-    if (earlier.request !== request) {
-      throw new GestaltError(
-        "already_exists",
-        "this idempotency key was used for a different request; use a new key",
-      );
-    }
+    if (earlier.request !== request) throw keyReused();
     return (await unlessNotFound(creation.load(earlier))) ?? this.#make(creation, earlier);
   }
 
@@ -102,13 +99,4 @@ export class Creator<Kind extends Ref> {
       this.#underWay.delete(ref.id);
     }
   }
-}
-
-/** The same for two values that differ only in the order of their fields. */
-function digest(value: unknown): string {
-  const sorted = (_key: string, field: unknown) =>
-    isJsonObject(field)
-      ? Object.fromEntries(Object.entries(field).sort(([a], [b]) => (a < b ? -1 : 1)))
-      : field;
-  return createHash("sha256").update(JSON.stringify(value, sorted)).digest("base64url");
 }

@@ -8,9 +8,10 @@ import type {
 } from "../../sdk/client/schemas/agents.js";
 import type { SharedRole } from "../access/index.js";
 import { type Caller, narrowedTokenOf } from "../identity/caller.js";
+import { keyScopeOf } from "../identity/idempotency.js";
 import type { SessionRef } from "../store/index.js";
 import type { Page } from "../store/paging.js";
-import { type AgentContext, keyScopeOf, type Opened, opened, openSession } from "./context.js";
+import { type AgentContext, type Opened, opened, openSession } from "./context.js";
 import { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
 import { sessionRefs } from "./session-refs.js";

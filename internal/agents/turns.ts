@@ -5,16 +5,10 @@ import { AgentToolSourceMode } from "../../sdk/gen/gestalt/provider/v1/agent_pb.
 import type { View } from "../access/index.js";
 import type { SchemaChecker } from "../broker/index.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
+import { keyScopeOf } from "../identity/idempotency.js";
 import type { TurnRef } from "../store/index.js";
 import type { Page } from "../store/paging.js";
-import {
-  type AgentContext,
-  keyScopeOf,
-  type Opened,
-  opened,
-  openSession,
-  openTurn,
-} from "./context.js";
+import { type AgentContext, type Opened, opened, openSession, openTurn } from "./context.js";
 import type { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
 import type { Grants } from "./tools/grants.js";

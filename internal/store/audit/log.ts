@@ -89,7 +89,9 @@ export class AuditLog {
 
   #add(record: AuditRecord): void {
     const { changes, calls } = this.#writers;
-    const writer = record.allowed && record.target_kind !== undefined ? changes : calls;
+    // Sandboxes come and go as often as calls do, and would crowd out the changes.
+    const isChange = record.target_kind !== undefined && record.target_kind !== "sandbox";
+    const writer = record.allowed && isChange ? changes : calls;
     if (!writer.add(record)) this.#dropped++;
   }
 
