@@ -9,6 +9,7 @@ import { addConfigCommands } from "./config/commands.js";
 import type { GlobalFlags } from "./context.js";
 import { addMcpCommand } from "./mcp/commands.js";
 import { addPluginCommands } from "./plugin/commands.js";
+import { addSandboxCommands } from "./sandbox/commands.js";
 
 /**
  * The command tree. Only names, flags and help load with it; a command's body and the client load
@@ -16,7 +17,7 @@ import { addPluginCommands } from "./plugin/commands.js";
  */
 export function createProgram(host: NodeJS.Process): Command {
   const program = new Command("gestalt")
-    .description("Call tools and run agent turns on a Gestalt daemon.")
+    .description("Call tools, run agent turns and use sandboxes on a Gestalt daemon.")
     .option("--url <url>", "the daemon (default: GESTALT_URL, a config file, or localhost:8080)")
     .addOption(
       new Option("--format <format>", "how to print results")
@@ -61,6 +62,7 @@ export function createProgram(host: NodeJS.Process): Command {
     };
   addPluginCommands(program, run);
   addAgentCommands(program, run);
+  addSandboxCommands(program, run);
   addMcpCommand(program, run);
   addAuthCommands(program, run);
   addTokenCommands(program, run);

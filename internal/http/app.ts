@@ -1,4 +1,5 @@
 import { randomUUID } from "node:crypto";
+import type { IncomingMessage } from "node:http";
 import Fastify, {
   type FastifyInstance,
   type FastifyReply,
@@ -22,11 +23,18 @@ function unused(): never {
   throw new GestaltError("internal", "a route's schemas belong in its RouteSpec");
 }
 
+export interface Routing {
+  /** Says where a path is, if another listener has it. */
+  readonly whereElse?: ((path: string) => string | undefined) | undefined;
+  /** The URL to route a request by, if that may not be its own. */
+  readonly rewriteUrl?: ((request: IncomingMessage) => string) | undefined;
+}
+
 /** Fastify with our limits, body parser and error replies, and no routes yet. */
 export function createApp(
   config: ServerConfig,
   telemetry: Telemetry,
-  whereElse?: (path: string) => string | undefined,
+  { whereElse, rewriteUrl }: Routing = {},
 ): FastifyInstance {
   const { maxBodyBytes } = config.limits;
   const fail = (
@@ -46,6 +54,7 @@ export function createApp(
     routerOptions: { maxParamLength: MAX_PARAM_LENGTH },
     trustProxy: config.trustedProxies.length > 0 && [...config.trustedProxies],
     genReqId: () => randomUUID(),
+    rewriteUrl,
     exposeHeadRoutes: false,
     return503OnClosing: false,
     frameworkErrors: fail,

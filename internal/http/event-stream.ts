@@ -5,7 +5,7 @@ import type { Principal } from "../identity/caller.js";
 import type { Log } from "../telemetry/index.js";
 import type { Gate } from "./gate.js";
 import type { Exchange } from "./route.js";
-import { startReply } from "./streamed-body.js";
+import { closeSignal, startReply } from "./streamed-body.js";
 
 const KEEP_ALIVE_MS = 15_000;
 /** How soon a stream that has nothing to say notices that its reader may no longer read it. */
@@ -23,6 +23,8 @@ export interface StreamSource<Event> {
     /** Rejects once the reader has lost the right to what they are reading. */
     readonly confirm?: ((reader: Principal) => Promise<unknown>) | undefined;
   }>;
+  /** 15 seconds unless given. */
+  readonly keepAliveMs?: number | undefined;
   /** For a stream that can be resumed. */
   idOf?(event: Event): number;
 }
@@ -48,8 +50,9 @@ export class EventStreams {
     const { reply } = exchange;
     const response = reply.raw;
     const stop = new AbortController();
-    if (response.closed) stop.abort();
-    response.once("close", () => stop.abort());
+    const closed = closeSignal(response);
+    if (closed.aborted) stop.abort();
+    closed.addEventListener("abort", () => stop.abort());
     const { batches, confirm: confirmRight } = await source.open(stop.signal);
     const confirm = async () => {
       const reader = await this.#gate.confirm(exchange);
@@ -61,7 +64,7 @@ export class EventStreams {
     startReply(reply, HEADERS);
     const keepAlive = setInterval(
       () => response.writableNeedDrain || response.write(": keep-alive\n\n"),
-      KEEP_ALIVE_MS,
+      source.keepAliveMs ?? KEEP_ALIVE_MS,
     );
     if (exchange.caller.credential || confirmRight) this.#confirmUntil(stop, confirm);
     try {

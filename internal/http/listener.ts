@@ -14,6 +14,7 @@ import { browserLogin } from "./browser-login.js";
 import { type Gate, isMcp } from "./gate.js";
 import { issuerOf, mcpChallenge } from "./oauth/discovery.js";
 import { originGuard } from "./origin-guard.js";
+import type { PortDoor } from "./ports/door.js";
 import { fullPath, type Request, type Route } from "./route.js";
 
 const IDLE_SWEEP_MS = 20;
@@ -28,6 +29,8 @@ export interface ListenerParts {
   readonly section?: ListenerSection;
   /** Says where a path is, if another listener has it. */
   readonly whereElse?: (path: string) => string | undefined;
+  /** For the public listener alone. */
+  readonly ports?: PortDoor | undefined;
   /** Requests that come early wait for this, except probes. */
   readonly started: Promise<void>;
 }
@@ -44,7 +47,9 @@ export async function openListener(
   routes: readonly Route[],
   parts: ListenerParts,
 ): Promise<Listener> {
-  const app = createApp(parts.config, parts.telemetry, parts.whereElse);
+  const { config, telemetry, whereElse, ports } = parts;
+  const app = createApp(config, telemetry, { whereElse, rewriteUrl: ports?.routedUrl });
+  ports?.addTo(app);
   addBrowserPolicy(app, routes, parts);
   addRoutes(app, routes, parts);
   const silent = silentConnections(app.server);
@@ -67,7 +72,9 @@ export async function openListener(
 /** Node does not count a connection that has yet to send anything as idle. Browsers keep such. */
 function silentConnections(server: Server): () => Socket[] {
   const open = new Set<Socket>();
-  server.on("connection", (socket) => open.add(socket.once("close", () => open.delete(socket))));
+  server.on("connection", (socket) => {
+    if (!open.has(socket)) open.add(socket.once("close", () => open.delete(socket)));
+  });
   return () => [...open].filter(({ bytesRead }) => bytesRead === 0);
 }
 

@@ -62,6 +62,7 @@ function partsOf(management: ManagementConfig, parts: ListenerParts): ListenerPa
   return {
     ...parts,
     section: "management",
+    ports: undefined,
     // To browsers it is a site of its own that has no login, which is the strictest kind.
     config: {
       ...config,

@@ -1,6 +1,7 @@
 import { EventStreams } from "./event-stream.js";
 import { Gate } from "./gate.js";
 import { type Listeners, openListeners } from "./management-listener.js";
+import { PortDoor } from "./ports/door.js";
 import type { Services } from "./routes/services.js";
 import { routeTable } from "./routes/table.js";
 
@@ -9,17 +10,19 @@ export interface HttpDependencies extends Services {
   readonly started: Promise<void>;
 }
 
-/** Closing it also ends the event streams. */
+/** Closing it also ends the event streams, and the connections to sandboxes' ports. */
 export async function serveHttp(dependencies: HttpDependencies): Promise<Listeners> {
   const { telemetry, identity, access } = dependencies;
   const gate = new Gate(identity, telemetry.audit, access.isAdministrator);
   const streams = new EventStreams(telemetry.log, gate);
   const routes = routeTable(dependencies, streams);
-  const listener = await openListeners(routes, { ...dependencies, gate });
+  const ports = new PortDoor(dependencies);
+  const listener = await openListeners(routes, { ...dependencies, gate, ports });
   return {
     ...listener,
     close(timeoutMs) {
       streams.close();
+      ports.close();
       return listener.close(timeoutMs);
     },
   };

@@ -13,8 +13,11 @@ const OVERDUE = "gestalt:overdue";
 /** Aborts when the reply is over: sent, or given up by the client. */
 export function closeSignal(response: ServerResponse): AbortSignal {
   const closed = new AbortController();
-  if (response.closed) closed.abort();
-  else response.once("close", () => closed.abort());
+  const { socket } = response.req;
+  if (socket.destroyed) closed.abort();
+  response.once("close", () => closed.abort());
+  // The reply to a pipelined request is told of nothing until its turn has come.
+  if (!response.socket) socket.once("close", () => closed.abort());
   return closed.signal;
 }
 

@@ -5,6 +5,7 @@ import { OidcServer } from "../support/oidc-server.js";
 import { connectionPlugins } from "../support/route-fixtures/connections.js";
 import type { RouteFixture } from "../support/route-fixtures/fixture.js";
 import { ROUTE_FIXTURES } from "../support/route-fixtures.js";
+import { FOLDER_RUNTIME, FOLDER_SOURCES } from "../support/sandbox-doors.js";
 import { sharedUpstream } from "../support/upstream-server.js";
 
 const ADMIN = "admin@example.com";
@@ -22,7 +23,9 @@ afterAll(() => oidc.stop());
 const upstream = sharedUpstream(() => ({ body: [{ id: "1" }, { id: "2" }] }));
 
 const daemon = sharedDaemon(() => ({
+  sources: FOLDER_SOURCES,
   overlay: {
+    runtime: FOLDER_RUNTIME,
     server: {
       admin: { authorizationPolicy: "admins" },
       rateLimit: { login: UNLIMITED, failedAuthentication: UNLIMITED },

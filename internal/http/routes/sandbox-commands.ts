@@ -14,6 +14,8 @@ const access = "subject-or-narrowed";
 const path = "/sandboxes/{sandboxId}";
 /** Asking whether a reader may still use a sandbox reads the store, so it is not done for each chunk. */
 const CONFIRM_MS = 500;
+/** A hang-up waits behind input that the command has not read, and only a write finds it out. */
+const PIPE_KEEP_ALIVE_MS = 500;
 
 const EVENTS = {
   "text/event-stream": { ...shapes.commandEvent, description: "The data of each event, as JSON." },
@@ -41,6 +43,7 @@ export function sandboxCommandRoutes(services: Services, streams: EventStreams):
       });
     }
     return streams.send(exchange, {
+      keepAliveMs: stdin && PIPE_KEEP_ALIVE_MS,
       async open(signal) {
         const frames = await sandboxes.stream(caller, id, command, { signal, stdin });
         const shown = (thrown: unknown) => {
