@@ -2,6 +2,7 @@ import { messageOf } from "../../sdk/errors.js";
 import type { Deployment } from "../artifacts/index.js";
 import type { Environment } from "../config/types.js";
 import type { FirstStart } from "../host/index.js";
+import { Runtime } from "../sandboxes/index.js";
 import { createTelemetry, silenced } from "../telemetry/index.js";
 import { Daemon } from "./daemon.js";
 import { portTrouble } from "./port.js";
@@ -48,7 +49,11 @@ function checkSecretsProviders(deployment: Deployment, env: Environment): Promis
 async function checkProviders(deployment: Deployment, env: Environment): Promise<Finding[]> {
   const daemon = new Daemon(deployment, createTelemetry(silenced(deployment.config)), env);
   try {
-    const findings = (await daemon.probe()).flatMap(findingsOf);
+    const described = (await daemon.probe()).map(async (start) => [
+      ...findingsOf(start),
+      ...(await sandboxFindingsOf(start)),
+    ]);
+    const findings = (await Promise.all(described)).flat();
     if (findings.some(({ status }) => status === "fail")) return findings;
     return await daemon.checkKeys().then(
       () => findings,
@@ -65,5 +70,24 @@ function findingsOf({ hosted, label, error }: FirstStart): Finding[] {
   return [
     { status: "ok", message: `${label} ${hosted.provider.version} is ready` },
     ...warnings.map((text): Finding => ({ status: "warn", message: `${label}: ${text}` })),
+  ];
+}
+
+/** The daemon serves without sandboxes, so none of these fails. */
+async function sandboxFindingsOf({ hosted, label, error }: FirstStart): Promise<Finding[]> {
+  if (error || hosted.provider.entry.kind !== "runtime") return [];
+  const { status, reason, capabilities, limits = [] } = await new Runtime(hosted).describe();
+  if (status !== "ready")
+    return [{ status: "warn", message: `${label} cannot make sandboxes: ${reason}` }];
+  const network = `${label} does not limit the hosts that a sandbox reaches`;
+  return [
+    { status: "ok", message: `${label} can make sandboxes` },
+    ...(capabilities?.egress ? [] : [{ status: "warn", message: network } as const]),
+    ...limits.map(
+      ({ name, enforced, detail }): Finding => ({
+        status: enforced ? "ok" : "warn",
+        message: `${label} ${enforced ? "limits" : "does not limit"} ${name}${detail ? `: ${detail}` : ""}`,
+      }),
+    ),
   ];
 }

@@ -12,7 +12,11 @@ export interface BuiltInOperation {
 
 /** An operation that is code in the daemon. What its handler returns is sent as JSON. */
 export function builtInOperation<const Input extends object>(
-  definition: Omit<OperationTraits, "tags" | "allowedRoles"> & { readonly input: Input },
+  definition: Omit<OperationTraits, "tags" | "allowedRoles"> & {
+    readonly input: Input;
+    /** Leaves it out of listings and default tools. It can still be called, and named. */
+    readonly hidden?: boolean;
+  },
   handler: (input: NoInfer<ShapeOf<Input>>, execution: Execution) => Promise<unknown>,
 ): BuiltInOperation {
   const { title, description, readOnly = false, idempotent, destructive } = definition;
@@ -29,7 +33,7 @@ export function builtInOperation<const Input extends object>(
         destructiveHint: destructive,
       },
       transport: "builtin",
-      visible: true,
+      visible: !definition.hidden,
     },
     // The broker has checked the input against the same schema.
     run(execution) {

@@ -1,23 +1,51 @@
-import { GestaltError } from "../../sdk/errors.js";
+import { within } from "../../sdk/async/within.js";
+import { unlessNotFound } from "../../sdk/errors.js";
 import type { Access } from "../access/index.js";
 import type { ServerConfig } from "../config/types.js";
+import { SealedJson } from "../connections/sealed-json.js";
 import type { HostedProvider } from "../host/index.js";
 import type { Caller } from "../identity/caller.js";
-import type { Identity } from "../identity/index.js";
 import type { Keys } from "../identity/keys.js";
-import { builtInPlugin, type Plugin } from "../plugins/index.js";
-import type { Store } from "../store/index.js";
+import { type SandboxRecord, SEALED, type Store } from "../store/index.js";
+import { hasEnded } from "../store/sandbox-records.js";
 import type { Telemetry } from "../telemetry/index.js";
+import { admit, type Operation, open, openOwned, openSnapshot } from "./admission.js";
+import { lineOfCommand, lineOfRun } from "./command-lines.js";
+import { Commands } from "./commands.js";
+import { bySystem, type SandboxContext } from "./context.js";
+import { Creator } from "./creation.js";
+import { egressRuleOf } from "./egress.js";
+import { stopping } from "./errors.js";
+import { Files } from "./files.js";
+import { Gates } from "./gates.js";
+import { Grants } from "./grants.js";
+import { markOf, newId } from "./ids.js";
+import { Keeper } from "./keeper.js";
+import { Ledger } from "./ledger.js";
+import { isOver, Lifecycle } from "./lifecycle.js";
+import { listSandboxes, listSnapshots } from "./listing.js";
+import { Runtimes } from "./runtimes.js";
 import type { Sandboxes } from "./service.js";
+import { SessionTies } from "./session-ties.js";
+import { Snapshots } from "./snapshots.js";
+import { Strays } from "./strays.js";
+import { appendMessage, readTranscript } from "./transcripts.js";
+import { BEAT_MS, Uses } from "./uses.js";
+import { metricsOf, sandboxView, snapshotView } from "./views.js";
 
+export { sandboxPlugin } from "./plugin/index.js";
+export { Runtime } from "./runtimes.js";
 export type * from "./service.js";
+
+const SWEEP_MS = 60_000;
+const STRAY_SWEEP_MS = 600_000;
+const STOP_PATIENCE_MS = 2000;
 
 export interface SandboxesDependencies {
   readonly config: ServerConfig;
   /** The runtime providers. */
   readonly hosted: readonly HostedProvider[];
   readonly access: Access;
-  readonly identity: Identity;
   readonly store: Store;
   readonly keys: Keys;
   readonly telemetry: Telemetry;
@@ -25,28 +53,151 @@ export interface SandboxesDependencies {
   sessionState(caller: Caller, sessionId: string): Promise<string>;
 }
 
-export function createSandboxes(_dependencies: SandboxesDependencies): Sandboxes {
-  const refuse = () => Promise.reject(new GestaltError("not_configured", "there is no runtime"));
+export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes {
+  const { access, store, telemetry, sessionState } = dependencies;
+  const stop = new AbortController();
+  const context = contextOf(dependencies, stop.signal);
+  const { runtimes, records, gates, ledger } = context;
+  const lifecycle = new Lifecycle(context);
+  const ties = new SessionTies(context, lifecycle, store.sessions, sessionState);
+  const creator = new Creator(context, lifecycle, ties, access);
+  const snapshots = new Snapshots(context, lifecycle);
+  const uses = new Uses(context, lifecycle);
+  const commands = new Commands(context, uses);
+  const files = new Files(context, uses);
+  const grants = new Grants(context, uses);
+  const keeper = new Keeper(context, lifecycle);
+  const calls = telemetry.metrics.family({
+    name: "gestaltd.sandbox.operation",
+    description: "Calls to the sandbox service",
+    attributes: ["gestalt.sandbox.operation"],
+  });
+  let upkeep: Promise<void> | undefined;
+
+  /** Makes a method that is admitted and measured as that operation. */
+  const as =
+    <Args extends unknown[], Result>(
+      operation: Operation,
+      work: (caller: Caller, ...args: Args) => Promise<Result>,
+    ) =>
+    (caller: Caller, ...args: Args) =>
+      calls.measure([operation], async () => {
+        runtimes.checkConfigured();
+        await admit(access.catalogs, telemetry.audit, caller, operation);
+        return work(caller, ...args);
+      });
+  const view = (record: SandboxRecord) => sandboxView(record, gates);
+  const recordOf = async (caller: Caller, id: string) => (await open(context, caller, id)).record;
+  const change = (action: "suspend" | "resume") =>
+    as(action, async (caller, given: string) => {
+      const { id } = await recordOf(caller, given);
+      return view(await gates.request(id, () => lifecycle[action](id, caller)));
+    });
+
   return {
-    ...{
-      create: refuse,
-      list: refuse,
-      get: refuse,
-      delete: refuse,
-      suspend: refuse,
-      resume: refuse,
+    runtimes: () => Promise.all(runtimes.all.map((runtime) => runtime.describe())),
+    create: as("create", async (caller, request) => view(await creator.create(caller, request))),
+    list: as("list", (caller, query) => listSandboxes(context, caller, query)),
+    get: as("get", async (caller, id) => view(await recordOf(caller, id))),
+    delete: as("delete", async (caller, given) => {
+      const { id } = await openOwned(context, caller, given);
+      return view(await gates.request(id, () => lifecycle.terminate(id, caller, "it was deleted")));
+    }),
+    suspend: change("suspend"),
+    resume: change("resume"),
+
+    exec: as("exec", (caller, id, request, signal) =>
+      commands.exec(caller, id, lineOfCommand(request), signal),
+    ),
+    run: as("run", (caller, id, request, signal) =>
+      commands.exec(caller, id, lineOfRun(request), signal),
+    ),
+    stream: as("exec", (caller, id, request, options) =>
+      commands.stream(caller, id, lineOfCommand(request), options),
+    ),
+
+    readFile: as("read_file", (...args) => files.read(...args)),
+    writeFile: as("write_file", (...args) => files.write(...args)),
+    removeFile: as("delete_file", (...args) => files.change("removeFile", ...args)),
+    makeDirectory: as("make_directory", (...args) => files.change("makeDirectory", ...args)),
+    listDirectory: as("list_files", (...args) => files.list(...args)),
+
+    snapshot: as("snapshot", async (caller, id) => snapshotView(await snapshots.take(caller, id))),
+    listSnapshots: as("list_snapshots", (caller, page) => listSnapshots(context, caller, page)),
+    deleteSnapshot: as("delete_snapshot", async (caller, id) =>
+      snapshots.delete(caller, await openSnapshot(context, caller, id)),
+    ),
+    createRef: as("create_ref", (...args) => grants.createRef(...args)),
+    revokeRef: as("revoke_ref", (...args) => grants.revokeRef(...args)),
+    exposePort: as("port_url", (...args) => grants.exposePort(...args)),
+    connect: (token) => calls.measure(["connect"], () => grants.connect(token)),
+
+    metrics: as("get", async (caller, id) => metricsOf(await recordOf(caller, id))),
+    transcript: as("transcript", (...args) => readTranscript(context, ...args)),
+    append: as("append_message", (...args) => appendMessage(context, ...args)),
+
+    async egressRule(name, id) {
+      const runtime = runtimes.find(name);
+      const record = markOf("sandbox", id) ? await records.get(id) : undefined;
+      const isHeld = runtime && record?.provider === name && !isOver(record);
+      return isHeld ? egressRuleOf(record, runtime) : undefined;
     },
-    ...{ exec: refuse, run: refuse, stream: refuse, readFile: refuse, writeFile: refuse },
-    ...{ removeFile: refuse, makeDirectory: refuse, listDirectory: refuse, snapshot: refuse },
-    ...{ listSnapshots: refuse, deleteSnapshot: refuse, createRef: refuse, revokeRef: refuse },
-    ...{ exposePort: refuse, connect: refuse, metrics: refuse, transcript: refuse, append: refuse },
-    runtimes: async () => [],
-    egressRule: async () => undefined,
-    async endWithSession() {},
-    async forget() {},
-    start() {},
-    async stop() {},
+    endWithSession: (sessionId) => ties.endWith(sessionId),
+    async forget(subjectId) {
+      const from = bySystem();
+      for await (const record of records.ownedBy(subjectId)) {
+        if (!hasEnded(record)) await lifecycle.end(record.id, from, "its owner was deleted");
+        await unlessNotFound(ledger.update(record.id, () => ({ set: { keepUntil: 1 } })));
+        await lifecycle.tend(record.id).catch(() => {});
+      }
+      for await (const one of records.snapshotsOf(subjectId)) await snapshots.delete(from, one);
+      await records.forgetHoldings(subjectId);
+    },
+    start() {
+      if (runtimes.all.length === 0 || stop.signal.aborted) return;
+      const strays = runtimes.all.map((runtime) => new Strays(context, runtime));
+      upkeep = keeper.run([
+        { everyMs: BEAT_MS, run: () => uses.beat() },
+        { everyMs: SWEEP_MS, run: () => ties.sweep() },
+        { everyMs: SWEEP_MS, run: () => snapshots.sweep() },
+        ...strays.map((one) => ({ everyMs: STRAY_SWEEP_MS, run: () => one.sweep() })),
+      ]);
+    },
+    async stop() {
+      stop.abort();
+      for (const id of gates.ids) gates.interrupt(id, stopping());
+      const closed = Promise.resolve(upkeep).then(() => ledger.close());
+      await within(STOP_PATIENCE_MS, Promise.allSettled([closed]));
+    },
   };
 }
 
-export const sandboxPlugin = (_sandboxes: Sandboxes): Plugin => builtInPlugin("sandbox", {}, {});
+function contextOf(
+  { config, hosted, store, keys, telemetry }: SandboxesDependencies,
+  signal: AbortSignal,
+): SandboxContext {
+  const records = store.sandboxes;
+  let mark: string | undefined;
+  return {
+    config: config.sandboxes,
+    runtimes: new Runtimes(hosted),
+    records,
+    ledger: new Ledger(records),
+    gates: new Gates(),
+    env: new SealedJson(keys, SEALED.sandboxEnv),
+    log: telemetry.log,
+    stopping: signal,
+    async newId(kind) {
+      mark ??= await records.ensureMark();
+      return newId(kind, mark);
+    },
+    audit: (from, action, id, { name, error } = {}) =>
+      telemetry.audit(from, {
+        provider: "gestaltd",
+        operation: `sandbox.${action}`,
+        allowed: error !== "permission_denied",
+        target: { kind: "sandbox", id, name },
+        error,
+      }),
+  };
+}

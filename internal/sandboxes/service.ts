@@ -21,6 +21,11 @@ export interface FileTarget {
   readonly signal?: AbortSignal | undefined;
 }
 
+export interface Listing extends Page<shapes.FileEntry> {
+  /** The folder has more than its runtime lists. */
+  readonly truncated?: boolean | undefined;
+}
+
 /**
  * Sandboxes, for every door. An `id` may be a ref, which gives use but not ownership. Another's sandbox
  * is `not_found`. Whatever can be refused is refused before a stream is returned.
@@ -62,12 +67,7 @@ export interface Sandboxes {
   ): Promise<{ path: string; size: number }>;
   removeFile(caller: Caller, id: string, file: FileTarget): Promise<void>;
   makeDirectory(caller: Caller, id: string, file: FileTarget): Promise<void>;
-  listDirectory(
-    caller: Caller,
-    id: string,
-    file: FileTarget,
-    page: PageRequest,
-  ): Promise<Page<shapes.FileEntry>>;
+  listDirectory(caller: Caller, id: string, file: FileTarget, page: PageRequest): Promise<Listing>;
 
   snapshot(caller: Caller, id: string): Promise<shapes.Snapshot>;
   listSnapshots(caller: Caller, page: PageRequest): Promise<Page<shapes.Snapshot>>;

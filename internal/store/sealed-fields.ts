@@ -11,4 +11,5 @@ export const SEALED = {
   connectionAttempt: { store: "connection_attempts", field: "secret" },
   connectionClient: { store: "connection_clients", field: "secret" },
   connection: { store: "connections", field: "secret" },
+  sandboxEnv: { store: "sandbox_env", field: "secret" },
 } as const satisfies Record<string, SealedField>;

@@ -47,10 +47,12 @@ export const sandboxMetrics = object(
   {
     provisionTimeMs: milliseconds,
     timeToFirstExecMs: milliseconds,
+    lastExecLatencyMs: milliseconds,
     averageExecLatencyMs: milliseconds,
     averageStreamOpenLatencyMs: milliseconds,
     sessionLengthMs: milliseconds,
     execCount: count,
+    streamCount: count,
     interactionCount: count,
     engagementScore: { type: "number" },
   },

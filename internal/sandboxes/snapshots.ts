@@ -1,0 +1,104 @@
+import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
+import type { Caller } from "../identity/caller.js";
+import type { SandboxRecord, SnapshotRecord } from "../store/index.js";
+import type { Provenance } from "../telemetry/index.js";
+import { openOwned, ownershipOf } from "./admission.js";
+import type { SandboxContext } from "./context.js";
+import { conflict, ended } from "./errors.js";
+import type { Revision } from "./ledger.js";
+import { begin, isOver, type Lifecycle } from "./lifecycle.js";
+import { DRAIN_MS, STEP_TIMEOUT_MS } from "./limits.js";
+import { restingStatus } from "./views.js";
+
+export class Snapshots {
+  readonly #context: SandboxContext;
+  readonly #lifecycle: Lifecycle;
+
+  constructor(context: SandboxContext, lifecycle: Lifecycle) {
+    this.#context = context;
+    this.#lifecycle = lifecycle;
+  }
+
+  async take(caller: Caller, sandboxId: string): Promise<SnapshotRecord> {
+    const { gates, runtimes, records, newId } = this.#context;
+    const origin = await openOwned(this.#context, caller, sandboxId);
+    await runtimes.holding(origin).require("snapshot");
+    const id = await newId("snapshot");
+    try {
+      await gates.request(origin.id, async () => {
+        if (!(await gates.drain(origin.id, DRAIN_MS))) throw inUse(origin);
+        // The step that it would replace may have left the sandbox half suspended.
+        await this.#lifecycle.apply(origin.id, caller, (record) =>
+          record.step && !isOver(record) ? begin(record.step) : undefined,
+        );
+        await this.#lifecycle.apply(origin.id, caller, (record) => this.#plan(caller, record, id));
+      });
+    } catch (error) {
+      const left = await records.snapshots.get(id).catch(() => undefined);
+      if (left?.state === "deleting") await this.#remove(left);
+      throw error;
+    }
+    const snapshot = await records.snapshots.get(id);
+    if (snapshot?.state === "ready") return snapshot;
+    throw new GestaltError("unavailable", `another daemon took over snapshot ${id}; look for it`);
+  }
+
+  /** Resolves once it is gone for its callers. If the runtime fails to remove it, that is tried again. */
+  async delete(from: Provenance, snapshot: SnapshotRecord): Promise<void> {
+    const { records, audit } = this.#context;
+    await records.snapshots.put({ ...snapshot, state: "deleting" });
+    audit(from, "snapshot.delete", snapshot.sandboxId, { name: snapshot.id });
+    await this.#remove(snapshot);
+  }
+
+  async sweep(): Promise<void> {
+    for await (const one of this.#context.records.snapshotsToDelete()) await this.#remove(one);
+  }
+
+  async #plan(caller: Caller, record: SandboxRecord, id: string): Promise<Revision> {
+    const { records, config, ledger } = this.#context;
+    const { id: sandboxId, owner, provider, image, template } = record;
+    if (isOver(record)) throw ended(record);
+    if (record.step || (await ledger.othersAmong(record.users)).length > 0) throw inUse(record);
+    const held = await records.holdings(owner, "snapshots");
+    if (held.count >= config.maxSnapshotsPerSubject) {
+      throw new GestaltError(
+        "resource_exhausted",
+        `you have ${held.count} snapshots, and the quota (server.sandboxes.maxSnapshotsPerSubject) is ${config.maxSnapshotsPerSubject}; delete one first`,
+      );
+    }
+    const put: SnapshotRecord = {
+      ...{ id, sandboxId, provider, image, template, ...ownershipOf(caller) },
+      state: "making",
+      originStatus: restingStatus(record),
+      createdAt: Date.now(),
+    };
+    return {
+      set: { ...begin("snapshot").set, newSnapshot: id },
+      preconditions: [held.precondition],
+      writes: [held.write, { store: records.snapshots.name, put }],
+    };
+  }
+
+  async #remove({ id, provider }: SnapshotRecord): Promise<void> {
+    const { records, runtimes, log, stopping: signal } = this.#context;
+    const options = { signal, deadline: Date.now() + STEP_TIMEOUT_MS };
+    try {
+      // No fork can begin now, and one that has begun still needs the files.
+      if (await records.isBeingForked(id)) return;
+      await runtimes
+        .find(provider)
+        ?.client.deleteSnapshot({ id }, options)
+        .catch((error) => {
+          if (!hasCode(error, "not_found", "unimplemented")) throw error;
+        });
+      await records.snapshots.delete(id);
+    } catch (error) {
+      if (!signal.aborted)
+        log.warn({ snapshot: id }, `removing a snapshot will be tried again: ${messageOf(error)}`);
+    }
+  }
+}
+
+const inUse = ({ id }: SandboxRecord) =>
+  conflict(`sandbox ${id} is in use; take the snapshot when its commands have ended`);
