@@ -66,14 +66,11 @@ export async function withKill<T>(
   }
 }
 
-/**
- * Yields what `work` gives its sink, no faster than it is read, and returns the result. If the reader
- * leaves, the work's signal aborts.
- */
-export async function* framesOf<T>(
+/** Yields what `work` gives its sink, no faster than it is read. If the reader leaves, it is killed. */
+export async function* framesOf(
   signal: AbortSignal,
-  work: (sink: Sink, signal: AbortSignal) => Promise<T>,
-): AsyncGenerator<Frame, T> {
+  work: (sink: Sink, kill: AbortController) => Promise<void>,
+): AsyncGenerator<Frame> {
   const waiting: (Frame & { taken(): void })[] = [];
   const wakeup = new Wakeup();
   let leave = () => {};
@@ -85,7 +82,7 @@ export async function* framesOf<T>(
     });
   const result = withKill(signal, (kill) => {
     leave = () => kill.abort();
-    return work(sink, kill.signal);
+    return work(sink, kill);
   });
   const end = () => {
     ended = true;
@@ -104,9 +101,18 @@ export async function* framesOf<T>(
       }
       next.taken();
     }
-    return await result;
+    await result;
   } finally {
     if (!ended) leave();
+  }
+}
+
+/** Input for a backend, which need not expect errors: one that breaks off kills the command. */
+export async function* feed(chunks: AsyncIterable<Uint8Array>, kill: AbortController) {
+  try {
+    yield* chunks;
+  } catch (error) {
+    kill.abort(error);
   }
 }
 

@@ -3,7 +3,7 @@ import { type ErrorCode, GestaltError } from "../errors.js";
 import type { FileRequest } from "../gen/gestalt/ext/v1/sandbox_pb.js";
 import type { Command, RuntimeBackend } from "./backend.js";
 import { checkedId, checkPath, quoted } from "./checks.js";
-import { execute, framesOf, withKill } from "./execution.js";
+import { execute, feed, framesOf, withKill } from "./execution.js";
 import * as scripts from "./scripts.js";
 
 const MAX_ENTRIES = 10_000;
@@ -58,9 +58,9 @@ export class SandboxPath {
   }
 
   async *read(signal: AbortSignal): AsyncIterable<{ data: Uint8Array }> {
-    const frames = framesOf(signal, (sink, signal) => {
+    const frames = framesOf(signal, (sink, kill) => {
       const onBytes = (bytes: Uint8Array) => sink("stdout", bytes);
-      return this.#run({ verb: "read", script: scripts.READ_FILE, onBytes }, signal);
+      return this.#run({ verb: "read", script: scripts.READ_FILE, onBytes }, kill.signal);
     });
     for await (const { bytes } of frames) yield { data: bytes };
   }
@@ -68,16 +68,13 @@ export class SandboxPath {
   async write(chunks: AsyncIterable<Uint8Array>, signal: AbortSignal): Promise<void> {
     if (/(^|\/)\.{0,2}$/.test(this.#path)) throw this.#failure("write", ": Is a directory");
     const token = randomBytes(16).toString("hex");
+    async function* upload() {
+      yield* chunks;
+      yield Buffer.from(token);
+    }
     await withKill(signal, async (kill) => {
-      async function* stdin() {
-        try {
-          yield* chunks;
-          yield Buffer.from(token);
-        } catch (error) {
-          kill.abort(error);
-        }
-      }
-      const step = { verb: "write", script: scripts.WRITE_FILE, token, stdin: stdin() };
+      const stdin = feed(upload(), kill);
+      const step = { verb: "write", script: scripts.WRITE_FILE, token, stdin };
       try {
         await this.#run(step, kill.signal);
       } finally {

@@ -1,4 +1,4 @@
-import { GestaltError, hasCode } from "../errors.js";
+import { GestaltError, hasCode, unlessNotFound } from "../errors.js";
 import type { NewSandbox, RuntimeBackend } from "./backend.js";
 import { checkedId, invalid } from "./checks.js";
 import { execute } from "./execution.js";
@@ -46,6 +46,19 @@ export class SandboxLifecycle {
     this.#bySnapshot = !backend.suspend && backend.snapshot !== undefined;
   }
 
+  async capabilities() {
+    const backend = this.#backend;
+    const { limits = [], mounts: _, ...traits } = (await backend.describe?.()) ?? {};
+    return {
+      ...traits,
+      suspend: Boolean(backend.suspend ?? backend.snapshot),
+      snapshot: Boolean(backend.snapshot),
+      ports: Boolean(backend.connect),
+      inventory: Boolean(backend.list),
+      limits: [...limits],
+    };
+  }
+
   async create(sandbox: NewSandbox): Promise<string> {
     const traits = (await this.#backend.describe?.()) ?? {};
     if (traits.unavailable) throw new GestaltError("failed_precondition", traits.unavailable);
@@ -53,7 +66,12 @@ export class SandboxLifecycle {
     if (sandbox.template && !traits.templates) throw cannot("start a sandbox from a template");
     if (sandbox.snapshot && !this.#backend.snapshot)
       throw cannot("start a sandbox from a snapshot");
-    return (await this.#backend.create(sandbox))?.workdir ?? "/workspace";
+    const from = async (snapshot: string | undefined) =>
+      (await this.#backend.create({ ...sandbox, snapshot }))?.workdir ?? "/workspace";
+    // An empty sandbox in place of one that is suspended would be taken for the true one.
+    const mayBeHeld = this.#bySnapshot && (await this.#mayBeHeld(sandbox.id));
+    const restored = mayBeHeld ? await unlessNotFound(from(heldBy(sandbox.id))) : undefined;
+    return restored ?? from(sandbox.snapshot);
   }
 
   async destroy(id: string): Promise<void> {
@@ -80,7 +98,7 @@ export class SandboxLifecycle {
       await this.deleteSnapshot(heldBy(id));
       await this.#backend.snapshot(id, heldBy(id));
     } else if (!(await this.#mayBeHeld(id))) {
-      throw missing(id);
+      throw new GestaltError("not_found", `there is no sandbox "${id}"`);
     }
     await this.#backend.destroy(id);
   }
@@ -92,11 +110,7 @@ export class SandboxLifecycle {
     if (!(await this.#runs(id))) {
       // A crash may have left a part of it, which `create` could take for the whole.
       await this.#backend.destroy(id);
-      await this.#backend.create({ ...sandbox, snapshot: heldBy(id) }).catch((error) => {
-        throw hasCode(error, "not_found") && error.message.includes(HELD_PREFIX)
-          ? missing(id)
-          : error;
-      });
+      await this.#backend.create({ ...sandbox, snapshot: heldBy(id) });
     }
     await this.deleteSnapshot(heldBy(id));
   }
@@ -116,11 +130,7 @@ export class SandboxLifecycle {
 
   async deleteSnapshot(snapshotId: string): Promise<void> {
     if (!this.#backend.deleteSnapshot) throw cannot("take snapshots");
-    try {
-      await this.#backend.deleteSnapshot(snapshotId);
-    } catch (error) {
-      if (!hasCode(error, "not_found")) throw error;
-    }
+    await unlessNotFound(this.#backend.deleteSnapshot(snapshotId));
   }
 
   /** Throws where it cannot tell, since a wrong answer of either kind would lose files. */
@@ -143,5 +153,3 @@ export class SandboxLifecycle {
     return (await this.#backend.list?.())?.snapshots.includes(heldBy(id)) ?? true;
   }
 }
-
-const missing = (id: string) => new GestaltError("not_found", `there is no sandbox "${id}"`);

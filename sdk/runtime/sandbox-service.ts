@@ -10,7 +10,7 @@ import { serveTunnel } from "../rpc/tunnel.js";
 import type { NewSandbox, RuntimeBackend } from "./backend.js";
 import { checkedId, invalid } from "./checks.js";
 import { runCommand } from "./commands.js";
-import { framesOf, gather } from "./execution.js";
+import { feed, framesOf, gather } from "./execution.js";
 import { SandboxPath } from "./files.js";
 import { cannot, checkedSnapshotId, SandboxLifecycle } from "./lifecycle.js";
 
@@ -30,19 +30,7 @@ export function sandboxService(backend: () => RuntimeBackend): Implementation {
   const empty = () => ({});
 
   return implement(Sandbox, {
-    async getCapabilities() {
-      const can = backend();
-      const { limits = [], mounts: _, ...traits } = (await can.describe?.()) ?? {};
-      return {
-        ...traits,
-        suspend: Boolean(can.suspend ?? can.snapshot),
-        snapshot: Boolean(can.snapshot),
-        ports: Boolean(can.connect),
-        inventory: Boolean(can.list),
-        limits: [...limits],
-      };
-    },
-
+    getCapabilities: () => lifecycle().capabilities(),
     create: async (spec) => ({ workdir: await lifecycle().create(sandboxOf(spec)) }),
     destroy: ({ id }) => lifecycle().destroy(checkedId(id)).then(empty),
     list: () => lifecycle().list(),
@@ -73,8 +61,9 @@ export function sandboxService(backend: () => RuntimeBackend): Implementation {
       if (first?.frame.case !== "start") throw invalid("the first frame must be `start`");
       const command = first.frame.value;
       let exit = {};
-      const frames = framesOf(signal, async (onOutput, signal) => {
-        exit = await runCommand(backend(), command, { stdin: stdinOf(all), onOutput, signal });
+      const frames = framesOf(signal, async (onOutput, kill) => {
+        const stdin = feed(stdinOf(all), kill);
+        exit = await runCommand(backend(), command, { stdin, onOutput, signal: kill.signal });
       });
       for await (const { stream, bytes } of frames) yield { frame: { case: stream, value: bytes } };
       yield { frame: { case: "exit", value: exit } };
@@ -135,11 +124,6 @@ async function* dataOf(requests: AsyncIterable<{ data: Uint8Array }>) {
   for await (const { data } of requests) if (data.length > 0) yield data;
 }
 
-/** It never throws, since a backend may be reading it still when the call ends. */
 async function* stdinOf(requests: AsyncIterable<ExecRequest>) {
-  try {
-    for await (const { frame } of requests) if (frame.case === "stdin") yield frame.value;
-  } catch {
-    // A call that breaks off aborts its signal too, and that kills the command.
-  }
+  for await (const { frame } of requests) if (frame.case === "stdin") yield frame.value;
 }

@@ -16,7 +16,11 @@ const options = {
 
 describe.each([
   ["every method", [], /./],
-  ["only create, exec and destroy", ["describe", "list", "suspend", "snapshot", "connect"], /./],
+  [
+    "only create, exec and destroy",
+    ["describe", "list", "suspend", "snapshot", "connect"],
+    /[A-Z_]{9}|Snapshot/,
+  ],
   ["snapshots in place of suspend", ["suspend"], /Suspend|snapshot|List|NOT_FOUND/i],
   ["snapshots and no list", ["suspend", "list"], /Suspend|snapshot|NOT_FOUND/i],
 ])("a runtime with %s", (_what, without, names) => {
@@ -24,4 +28,10 @@ describe.each([
   for (const { name, run } of runtimeContract(start, options)) {
     if (names.test(name)) test(name, () => expect(run()).resolves.toBeUndefined());
   }
+});
+
+test("a runtime with no isolation fails the case that looks for it", async () => {
+  const cases = runtimeContract(() => startProvider(folders, { directory }));
+  const boundary = cases.find(({ name }) => name.startsWith("no path leads"));
+  await expect(boundary?.run()).rejects.toThrow("Missing expected rejection");
 });

@@ -32,5 +32,6 @@ function entryFor(manifest: string): object {
   const name = providerName(kind, dirname(manifest));
   if (kind === "plugin") return { plugins: { [name]: { source: manifest, cache: ["memory"] } } };
   const entry = { source: manifest, default: true, ...(kind === "agent" && { indexeddb: {} }) };
+  if (kind === "runtime") return { runtime: { providers: { [name]: entry } } };
   return { providers: { [kind]: { [name]: entry } } };
 }

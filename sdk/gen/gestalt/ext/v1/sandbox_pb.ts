@@ -306,7 +306,8 @@ export type SandboxCommand = Message<"gestalt.ext.v1.SandboxCommand"> & {
   timeoutMs: number;
 
   /**
-   * Of each stream. The rest is dropped, and the command goes on. Zero for no limit.
+   * Of each stream. The rest is dropped, and the command goes on, unless so much is dropped that it
+   * seems endless: then it is killed. Zero for no limit, but what fits the reply of Run.
    *
    * @generated from field: uint32 max_output_bytes = 6;
    */
@@ -820,7 +821,8 @@ export const Sandbox: GenService<{
   },
   /**
    * A TCP connection to a port on the sandbox's loopback. The first request has the id and the port,
-   * and the first response, which is empty, says that it is open.
+   * and the first response, which is empty, says that it is open. The end of the requests closes the
+   * sending half, and the call ends when the far side closes its own.
    *
    * @generated from rpc gestalt.ext.v1.Sandbox.Connect
    */
