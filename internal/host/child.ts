@@ -1,49 +1,40 @@
-import { type ChildProcessWithoutNullStreams, spawn } from "node:child_process";
 import { mkdtempSync } from "node:fs";
 import { rm } from "node:fs/promises";
 import { join } from "node:path";
+import type { Confinement, Subject } from "./confinement/index.js";
+import { type Command, type ProcessGroup, startGroup } from "./process-group.js";
 import type { Reaper } from "./reaper.js";
 
-export interface ChildRequest {
-  readonly command: string;
-  readonly args: readonly string[];
-  readonly env: Readonly<Record<string, string>>;
-  readonly directory: string;
+export interface ChildRequest extends Command {
+  /** The plugin whose egress policy binds it. */
+  readonly entry?: Subject;
 }
 
 /**
- * Starts a program that is no provider and speaks over its pipes. It gets a scrubbed environment, a
- * HOME and a process group of its own. The group ends with the program, or with the daemon.
+ * Starts a program that is no provider and speaks over its pipes. It gets a HOME of its own, and
+ * `env` over a scrubbed environment.
  */
-export type Spawn = (request: ChildRequest) => ChildProcessWithoutNullStreams;
+export type Spawn = (request: ChildRequest) => ProcessGroup;
 
-export function spawner(parent: string, inherited: NodeJS.ProcessEnv, reaper: Reaper): Spawn {
-  return ({ command, args, env, directory }) => {
+export function spawner(
+  parent: string,
+  inherited: NodeJS.ProcessEnv,
+  reaper: Reaper,
+  confinement?: Confinement,
+): Spawn {
+  return ({ entry, ...request }) => {
     const home = mkdtempSync(join(parent, "child-"));
     // What cannot be removed now goes with the parent folder.
     const removeHome = () => rm(home, { recursive: true, force: true }).catch(() => {});
-    let child: ChildProcessWithoutNullStreams;
+    const command = { ...request, env: { ...inherited, HOME: home, TMPDIR: home, ...request.env } };
     try {
-      child = spawn(command, args, {
-        cwd: directory,
-        detached: true,
-        env: { ...inherited, HOME: home, TMPDIR: home, ...env },
-      });
+      const confined = entry && confinement?.start(command, { entry, home, isProvider: false });
+      const child = confined ?? startGroup(command, reaper);
+      void child.exited.then(removeHome);
+      return child;
     } catch (error) {
       void removeHome();
       throw error;
     }
-    const { pid } = child;
-    if (pid) reaper.watch(pid);
-    child.once(pid ? "exit" : "error", () => {
-      try {
-        if (pid) process.kill(-pid, "SIGKILL");
-      } catch {
-        // The whole group has gone already.
-      }
-      if (pid) reaper.forget(pid);
-      void removeHome();
-    });
-    return child;
   };
 }

@@ -1,4 +1,3 @@
-import { type ChildProcess, spawn } from "node:child_process";
 import { rmSync } from "node:fs";
 import { connect } from "node:net";
 import { join } from "node:path";
@@ -7,75 +6,68 @@ import { within } from "../../sdk/async/within.js";
 import { PARENT_PID_VARIABLE, SOCKET_VARIABLE } from "../../sdk/provider/protocol.js";
 import type { Program } from "../artifacts/types.js";
 import { PACKAGE_ROOT } from "../config/package-root.js";
+import type { Confinement } from "./confinement/index.js";
+import { scrubbed } from "./environment.js";
 import type { Launcher, LaunchRequest, Process } from "./launcher.js";
 import { forEachLine } from "./lines.js";
+import { type Command, type Exit, type ProcessGroup, startGroup } from "./process-group.js";
 import type { Reaper } from "./reaper.js";
 
-/** All that a provider sees of the daemon's environment. */
-const INHERITED = [
-  "PATH",
-  "LANG",
-  "LC_ALL",
-  "TZ",
-  "SSL_CERT_FILE",
-  "SSL_CERT_DIR",
-  "NODE_EXTRA_CA_CERTS",
-  "GESTALT_RPC_MULTIPLEX",
-];
 const SOURCE_RUNNER = join(PACKAGE_ROOT, "dist/sdk/provider/run-source.js");
 const DIAL_INTERVAL_MS = 10;
 /** A grandchild outside the process group may hold the output pipes open. */
 const LAST_OUTPUT_MS = 250;
 
-/** Runs each provider as a child in a process group of its own, so that Ctrl-C reaches only us. */
-export function localLauncher(environment: NodeJS.ProcessEnv, reaper: Reaper): Launcher {
-  const inherited = Object.fromEntries(INHERITED.map((name) => [name, environment[name]]));
-  return { launch: (request) => launch(request, inherited, reaper) };
+/** Runs each provider as a child process, confined if it has an egress policy. */
+export function localLauncher(
+  environment: NodeJS.ProcessEnv,
+  reaper: Reaper,
+  confinement?: Confinement,
+): Launcher {
+  const inherited = scrubbed(environment);
+  return {
+    launch(request) {
+      const { provider, directory: home, variables } = request;
+      const { entry } = provider;
+      const socketPath = join(home, "provider.sock");
+      rmSync(socketPath, { force: true });
+      const [program, ...args] = commandLine(provider.program);
+      const command: Command = {
+        ...{ command: program, args, directory: provider.directory },
+        env: {
+          ...inherited,
+          HOME: home,
+          TMPDIR: home,
+          ...entry.env,
+          ...variables,
+          [SOCKET_VARIABLE]: socketPath,
+          [PARENT_PID_VARIABLE]: String(process.pid),
+        },
+      };
+      const confined = confinement?.start(command, { entry, home, isProvider: true });
+      return processOf(confined ?? startGroup(command, reaper), program, socketPath, request);
+    },
+  };
 }
 
-function launch(request: LaunchRequest, inherited: NodeJS.ProcessEnv, reaper: Reaper): Process {
-  const { provider, directory, variables, onOutput } = request;
-  const socketPath = join(directory, "provider.sock");
-  rmSync(socketPath, { force: true });
-  const [command, ...args] = commandLine(provider.program);
-  const child = spawn(command, args, {
-    cwd: provider.directory,
-    detached: true,
-    stdio: ["ignore", "pipe", "pipe"],
-    env: {
-      ...inherited,
-      HOME: directory,
-      TMPDIR: directory,
-      ...provider.entry.env,
-      ...variables,
-      [SOCKET_VARIABLE]: socketPath,
-      [PARENT_PID_VARIABLE]: String(process.pid),
-    },
-  });
-  const { pid } = child;
-  if (pid) reaper.watch(pid);
+function processOf(
+  child: ProcessGroup,
+  program: string,
+  socketPath: string,
+  { onOutput }: LaunchRequest,
+): Process {
+  child.stdin.end();
   forEachLine(child.stdout, (line) => onOutput("stdout", line));
   forEachLine(child.stderr, (line) => onOutput("stderr", line));
-
   let running = true;
-  const signalGroup = (signal: NodeJS.Signals) => {
-    try {
-      if (pid && running) process.kill(-pid, signal);
-    } catch {
-      // The whole group has gone already.
-    }
-  };
-  const closed = new Promise((resolve) => child.once("close", resolve));
-  const ended = endOf(child).then(async (how) => {
-    signalGroup("SIGKILL");
+  const ended = child.exited.then(async (exit) => {
     running = false;
-    if (pid) reaper.forget(pid);
-    await within(LAST_OUTPUT_MS, closed);
-    return how;
+    await within(LAST_OUTPUT_MS, child.drained);
+    return describe(exit, program);
   });
 
   return {
-    pid,
+    pid: child.pid,
     ended,
     async listening(signal) {
       while (!(await accepts(socketPath))) {
@@ -86,10 +78,10 @@ function launch(request: LaunchRequest, inherited: NodeJS.ProcessEnv, reaper: Re
     },
     async stop(graceMs) {
       if (graceMs > 0) {
-        child.kill("SIGTERM");
+        child.terminate();
         await within(graceMs, ended);
       }
-      signalGroup("SIGKILL");
+      child.kill();
       await ended;
     },
   };
@@ -103,13 +95,9 @@ function commandLine(program: Program): [string, ...string[]] {
   return [program.path, ...program.args];
 }
 
-function endOf(child: ChildProcess): Promise<string> {
-  return new Promise((resolve) => {
-    child.on("error", (error) => resolve(`could not be run (${error.message})`));
-    child.once("exit", (code, signal) =>
-      resolve(signal ? `was killed by ${signal}` : `exited with code ${code}`),
-    );
-  });
+function describe(exit: Exit, program: string): string {
+  if ("errno" in exit) return `could not be run (spawn ${program} ${exit.errno})`;
+  return "signal" in exit ? `was killed by ${exit.signal}` : `exited with code ${exit.code}`;
 }
 
 function accepts(socketPath: string): Promise<boolean> {

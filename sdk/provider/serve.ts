@@ -6,6 +6,7 @@ import type { Provider } from "./provider.js";
 
 const PARENT_CHECK_MS = 250;
 const OPEN_CALLS_GRACE_MS = 2000;
+const PROXY_VARIABLES = ["HTTP_PROXY", "HTTPS_PROXY", "http_proxy", "https_proxy"];
 
 /**
  * Runs a provider as this process's whole job, until the daemon stops it or is gone. A source
@@ -21,6 +22,10 @@ export async function serve(provider: Provider): Promise<void> {
       "not_configured",
       `${SOCKET_VARIABLE} is not set; a provider is started by gestaltd, from its config`,
     );
+  }
+  if (PROXY_VARIABLES.some((name) => process.env[name])) {
+    const { honourProxyVariables } = await import("./proxy-variables.js");
+    await honourProxyVariables();
   }
   const instance = provider.open();
   const server = await listen(socketPath, instance.services);

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { createBrotliDecompress, createUnzip } from "node:zlib";
 import type { Dispatcher } from "undici";
 import { GestaltError, messageOf } from "../../../sdk/errors.js";
+import type { Provenance } from "../../telemetry/index.js";
 import { Route, type RouteParts } from "./route.js";
 import type { Upstream, UpstreamReply, UpstreamRequest } from "./upstream.js";
 
@@ -70,7 +71,11 @@ export class UpstreamClient implements Upstream {
     }
   }
 
-  readonly fetch = async (target: string | URL, init: RequestInit = {}): Promise<Response> => {
+  readonly fetch = async (
+    target: string | URL,
+    init: RequestInit = {},
+    from?: Provenance,
+  ): Promise<Response> => {
     // A Request settles the media type of every kind of body, and the spelling of headers.
     const request = new Request(target, { ...init, signal: null });
     const { method } = request;
@@ -84,7 +89,7 @@ export class UpstreamClient implements Upstream {
     const signal = init.signal ?? undefined;
     try {
       const followsRedirects = request.redirect === "follow";
-      const { url, reply } = await this.#route.follow(hop, { signal, followsRedirects });
+      const { url, reply } = await this.#route.follow(hop, { signal, from, followsRedirects });
       const { statusCode: status } = reply;
       const isEmpty = WITHOUT_BODY.includes(status) || method === "HEAD";
       if (isEmpty) await reply.body.dump();

@@ -74,6 +74,10 @@ export class Line {
     });
   }
 
+  end(): void {
+    this.#socket.end();
+  }
+
   close(): void {
     this.#socket.destroy();
   }

@@ -99,10 +99,16 @@ export class ProxyConnection {
   async #answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const answered = new Promise((resolve) => response.once("close", resolve));
     let sent: ClientRequest | undefined;
+    // A client that has left looks like one that has only ended its side, so the server decides.
+    const passOnEnd = () => {
+      const isLast = this.#client.readableEnded && this.#unanswered === 1;
+      if (isLast && sent?.writableFinished) this.#line?.end();
+    };
+    this.#client.once("end", passOnEnd);
     try {
       const destination = this.#destinationOf(request);
       sent = (await this.#lineTo(destination.target)).send(request, destination);
-      this.#pipe(request, sent);
+      this.#pipe(request, sent.once("finish", passOnEnd));
       const reply = await replyTo(sent, destination.target);
       response.writeHead(reply.statusCode ?? 502, endToEndHeadersOf(reply).flat()).flushHeaders();
       this.#pipe(reply, response);
@@ -113,6 +119,7 @@ export class ProxyConnection {
       response.writeHead(error.status, error.headers).end(error.body);
     }
     await answered;
+    this.#client.off("end", passOnEnd);
     if (sent && !sent.writableEnded) this.#line?.close();
     request.unpipe().resume();
   }

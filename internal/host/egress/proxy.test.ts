@@ -37,6 +37,7 @@ const web = createHttpServer(async (request, response) => {
   seen.push({ ...request.headers, line: `${request.method} ${request.url}`, body });
   response.end(`got ${request.url}`);
 }).on("connection", () => webConnections++);
+Object.assign(web, { httpAllowHalfOpen: true });
 new WebSocketServer({ server: web, path: "/ws" }).on("connection", (socket) =>
   socket.on("error", () => {}).on("message", (message) => socket.send(`echo ${message}`)),
 );
@@ -206,15 +207,15 @@ describe.each([
     expect(await ask(open(), get("other.test", "/ws", ...UPGRADE, KEY))).toContain("403");
   });
 
-  test("a client that leaves takes its connection to the server with it", async () => {
+  test("a client that leaves is seen to leave by the server", async () => {
     const client = (await start())();
     const arrived = once(web, "request");
     client.on("error", () => {}).write(get("api.test", "/stall"));
     const [, response] = await arrived;
     await once(client, "data");
-    if ("resetAndDestroy" in client) client.resetAndDestroy();
-    else client.destroy();
-    await once(response, "close");
+    const ended = once(response.socket, "end");
+    client.destroy();
+    await ended;
     expect(response.writableEnded).toBe(false);
   });
 });

@@ -32,5 +32,5 @@ export interface Upstream {
    */
   send(url: string | URL, request: UpstreamRequest): Promise<UpstreamReply>;
   /** The same for libraries that take a `fetch`. The body streams, and nothing is retried. */
-  fetch(url: string | URL, init?: RequestInit): Promise<Response>;
+  fetch(url: string | URL, init?: RequestInit, from?: Provenance): Promise<Response>;
 }

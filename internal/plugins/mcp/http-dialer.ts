@@ -6,6 +6,7 @@ import type { UpstreamCredential } from "../../connections/credential.js";
 import { connectCommand } from "../../connections/targets.js";
 import { UnreachableError } from "../../host/egress/client.js";
 import { ReplyTooLargeError } from "../../host/index.js";
+import type { Provenance } from "../../telemetry/index.js";
 import { fillUrl, fixedHeaders } from "../http/send.js";
 import type { SurfaceContext } from "../surface.js";
 import { HttpTransport, StreamEnded } from "./http-transport.js";
@@ -36,6 +37,7 @@ class HttpLink implements Link {
   readonly #context: SurfaceContext;
   readonly #transport: HttpTransport;
   credential: UpstreamCredential;
+  #from: Provenance | undefined;
   #requests = 0;
   #isStale = false;
 
@@ -51,7 +53,8 @@ class HttpLink implements Link {
     return !this.#isStale && this.#requests < MAX_REQUESTS;
   }
 
-  begin(credential: UpstreamCredential): void {
+  begin(credential: UpstreamCredential, from: Provenance | undefined): void {
+    this.#from = from;
     this.credential = credential;
     this.#requests++;
   }
@@ -81,6 +84,7 @@ class HttpLink implements Link {
   }
 
   async close(): Promise<void> {
+    this.#from = undefined;
     const farewell = this.#transport.terminateSession().catch(() => {});
     await within(FAREWELL_MS, farewell);
     await this.#transport.close();
@@ -134,7 +138,7 @@ class HttpLink implements Link {
     for (const [name, value] of Object.entries(credential.query)) url.searchParams.set(name, value);
     // The protocol's own headers win.
     const headers = new Map([...fixedHeaders(spec, credential), ...new Headers(init?.headers)]);
-    return upstream.fetch(url, { ...init, headers: [...headers] });
+    return upstream.fetch(url, { ...init, headers: [...headers] }, this.#from);
   }
 }
 

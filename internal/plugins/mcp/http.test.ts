@@ -6,6 +6,7 @@ import {
   TOOLS,
 } from "../../../test/support/mcp-upstreams.js";
 import { rigSurface, userCredential } from "../../../test/support/surface-rig.js";
+import { UpstreamClient } from "../../host/index.js";
 import { mcpSurface } from "./index.js";
 
 async function open(serve, path = "/mcp", spec = {}) {
@@ -203,11 +204,17 @@ test("a handshake that fails says why, and the next is made afresh", async () =>
   await expect(discover()).rejects.toThrow("cannot be reached");
 });
 
-test("the egress policy holds", async () => {
+test("the egress policy holds, and a denial names its caller", async () => {
   const server = await serveMcp2026();
   onTestFinished(server.stop);
   const url = server.url.replace("127.0.0.1", "localhost");
-  const { discover } = rigSurface((context) => mcpSurface({ url }, context));
+  const denied = [];
+  const upstream = new UpstreamClient({
+    ...{ plugin: "p", policy: { allowedHosts: [] }, namedUrls: [] },
+    onDenied: (host, from) => denied.push([host, from?.subject.id]),
+  });
+  const { discover } = rigSurface((context) => mcpSurface({ url }, { ...context, upstream }));
   await expect(discover()).rejects.toMatchObject({ code: "permission_denied" });
+  expect(denied).toEqual([["localhost", "user:a"]]);
   expect(server.requests).toEqual([]);
 });

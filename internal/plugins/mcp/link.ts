@@ -3,6 +3,7 @@ import { within } from "../../../sdk/async/within.js";
 import { GestaltError } from "../../../sdk/errors.js";
 import { VERSION } from "../../config/version.js";
 import type { UpstreamCredential } from "../../connections/credential.js";
+import type { Provenance } from "../../telemetry/index.js";
 
 const CONNECT_TIMEOUT_MS = 30_000;
 
@@ -25,8 +26,8 @@ export interface Link {
   readonly idleMs: number | undefined;
   /** Whether it may be given another request. */
   isUsable(): boolean;
-  /** Called before each request, with its credential. */
-  begin(credential: UpstreamCredential): void;
+  /** Called before each request, with its credential, and its caller unless it has others too. */
+  begin(credential: UpstreamCredential, from: Provenance | undefined): void;
   /** What an error means, if it is of this kind of link. */
   explain(error: unknown): Failure | undefined;
   /** Hides what the server was given in secret, and may quote. */

@@ -1,6 +1,7 @@
 import type { Client } from "@modelcontextprotocol/client";
 import { GestaltError } from "../../../sdk/errors.js";
 import type { UpstreamCredential } from "../../connections/credential.js";
+import type { Provenance } from "../../telemetry/index.js";
 import { failureOf } from "./failure.js";
 import type { Dialer, Failure, Link } from "./link.js";
 
@@ -9,6 +10,7 @@ const MAX_UNANSWERED = 3;
 
 export interface Use {
   readonly credential: UpstreamCredential;
+  readonly from?: Provenance;
   readonly deadline: number;
   readonly signal?: AbortSignal | undefined;
   /** It changes nothing, so it may be sent again even if it ran. */
@@ -56,7 +58,7 @@ export class Pool {
 
   async #attempt<T>(use: Use, work: Work<T>): Promise<{ value: T } | Failure> {
     const { server } = this.#dialer;
-    const held = this.#take(use.credential);
+    const held = this.#take(use);
     let client: Client | undefined;
     try {
       client = await waitFor(held.link.client, use, server);
@@ -75,7 +77,7 @@ export class Pool {
     }
   }
 
-  #take(credential: UpstreamCredential): Held {
+  #take({ credential, from }: Use): Held {
     if (this.#isClosed) throw new GestaltError("unavailable", "the daemon is stopping");
     const key = this.#dialer.keyOf(credential);
     const known = this.#current.get(key);
@@ -85,7 +87,7 @@ export class Pool {
     this.#current.set(key, held);
     clearTimeout(held.idle);
     held.requests++;
-    held.link.begin(credential);
+    held.link.begin(credential, held.requests === 1 ? from : undefined);
     return held;
   }
 

@@ -32,9 +32,9 @@ export class RemoteTools {
     this.#pool = new Pool(this.#dialer);
   }
 
-  async discover({ credential, deadline }: DiscoveryRequest): Promise<Catalog> {
+  async discover({ caller: from, credential, deadline }: DiscoveryRequest): Promise<Catalog> {
     const { name, log } = this.#context;
-    const tools = await this.#pool.use({ credential, deadline, safe: true }, (client) =>
+    const tools = await this.#pool.use({ from, credential, deadline, safe: true }, (client) =>
       listTools(client, this.#dialer.server, deadline),
     );
     return this.#catalogs.of(tools, () => {
@@ -49,7 +49,7 @@ export class RemoteTools {
     const { caller, operation, input, credential, deadline, signal } = execution;
     const toolDefinition = this.#definitions.get(operation);
     if (!toolDefinition) throw new GestaltError("internal", `${operation.id} is no MCP tool`);
-    const use = { credential, deadline, signal, safe: operation.readOnly };
+    const use = { from: caller, credential, deadline, signal, safe: operation.readOnly };
     return this.#pool.use(use, async (client, link) => {
       const result = await client.callTool(
         { name: toolDefinition.name, arguments: input },

@@ -1,4 +1,3 @@
-import type { ChildProcessWithoutNullStreams } from "node:child_process";
 import {
   type JSONRPCMessage,
   ReadBuffer,
@@ -8,6 +7,7 @@ import {
 import { within } from "../../../sdk/async/within.js";
 import { GestaltError } from "../../../sdk/errors.js";
 import { MAX_REPLY_BYTES } from "../../host/egress/client.js";
+import type { Exit, ProcessGroup } from "../../host/process-group.js";
 
 const MAX_UNREAD_BYTES = 32 * 1024 * 1024;
 const GRACE_MS = 1000;
@@ -22,29 +22,16 @@ export class StdioTransport implements Transport {
   ending: string | undefined;
   /** Resolves once it has ended and its output is read. */
   readonly ended: Promise<void>;
-  readonly #child: ChildProcessWithoutNullStreams;
+  readonly #child: ProcessGroup;
   readonly #lines = new ReadBuffer({ maxBufferSize: MAX_REPLY_BYTES });
   #closing: Promise<void> | undefined;
 
-  constructor(child: ChildProcessWithoutNullStreams) {
+  constructor(child: ProcessGroup) {
     this.#child = child;
-    // A write to a process that has gone is reported by its exit.
-    child.stdin.on("error", () => {});
     child.stdout.on("data", (chunk: Buffer) => this.#read(chunk));
-    const drained = new Promise((resolve) => child.once("close", resolve));
-    this.ended = new Promise<void>((resolve) => {
-      const end = (how: string) => {
-        this.ending ??= how;
-        resolve();
-      };
-      child.on("error", ({ code }: NodeJS.ErrnoException) =>
-        end(code === "ENOENT" ? "was not found" : `could not be started (${code})`),
-      );
-      child.once("exit", (code, signal) =>
-        end(signal ? `was ended by ${signal}` : `exited with code ${code}`),
-      );
-    }).then(async () => {
-      await within(LAST_OUTPUT_MS, drained);
+    this.ended = child.exited.then(async (exit) => {
+      this.ending ??= describe(exit);
+      await within(LAST_OUTPUT_MS, child.drained);
       for (const pipe of [child.stdin, child.stdout, child.stderr]) pipe.destroy();
       this.onclose?.();
     });
@@ -72,9 +59,9 @@ export class StdioTransport implements Transport {
   close(): Promise<void> {
     this.#closing ??= (async () => {
       this.#child.stdin.end();
-      for (const signal of ["SIGTERM", "SIGKILL"] as const) {
+      for (const signal of [this.#child.terminate, this.#child.kill]) {
         await within(GRACE_MS, this.ended);
-        this.#child.kill(signal);
+        signal();
       }
       await this.ended;
     })();
@@ -86,7 +73,7 @@ export class StdioTransport implements Transport {
       this.#lines.append(chunk);
     } catch {
       this.ending ??= `wrote a line of more than ${MAX_REPLY_BYTES} bytes`;
-      this.#child.kill("SIGKILL");
+      this.#child.kill();
     }
     for (let message = this.#next(); message; message = this.#next()) this.onmessage?.(message);
   }
@@ -100,4 +87,10 @@ export class StdioTransport implements Transport {
       }
     }
   }
+}
+
+function describe(exit: Exit): string {
+  if ("code" in exit) return `exited with code ${exit.code}`;
+  if ("signal" in exit) return `was ended by ${exit.signal}`;
+  return exit.errno === "ENOENT" ? "was not found" : `could not be started (${exit.errno})`;
 }
