@@ -1,5 +1,5 @@
 import { spawnSync } from "node:child_process";
-import { readFileSync, realpathSync, statSync } from "node:fs";
+import { existsSync, readFileSync, realpathSync, statSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { isAbsolute, join, relative, sep } from "node:path";
 
@@ -19,10 +19,12 @@ export interface View {
   readonly sockets: string;
   /** The program's own folder in that one. */
   readonly home: string;
-  /** Whether it may write elsewhere too. */
+  /** Whether it sees all other files and sockets as they are, and may write. */
   readonly isWritable: boolean;
-  /** Paths that it may need to read. What is no path of an existing file is passed over. */
-  readonly needs: readonly string[];
+  /** Where its code is. */
+  readonly folders: readonly string[];
+  /** Words of its command that may be paths. A manifest chooses them, so they open no socket. */
+  readonly hints: readonly string[];
 }
 
 /** Why this system cannot confine a program, and what to do about it. Undefined if it can. */
@@ -41,40 +43,52 @@ export function isolationTrouble({ PATH }: NodeJS.ProcessEnv): string | undefine
 }
 
 /** A later mount covers an earlier one. */
-export function bubblewrapArguments({ sockets, home, isWritable, needs }: View): string[] {
-  // A store that wrote to an emptied folder would lose its data, so it sees them as they are.
-  const temporary = isWritable ? [] : existing(["/tmp", "/var/tmp", tmpdir()]).sort();
-  const emptied = isWritable ? [] : [...existing(["/run", "/var/run"]), ...temporary];
-  const kept = existing([...needs, ...KEPT_IN_RUN]).flatMap((path) => {
+export function bubblewrapArguments(view: View): string[] {
+  const home = realpathSync(view.home);
+  const sockets = realpathSync(view.sockets);
+  return [
+    ...NAMESPACES,
+    ...[view.isWritable ? "--bind" : "--ro-bind", "/", "/", ...SYSTEM],
+    ...(view.isWritable ? [] : withoutSockets(view, sockets)),
+    ...["--tmpfs", sockets, "--bind", home, home],
+    // The way to it may lead through a link in a folder that was emptied.
+    ...(home === view.home ? [] : ["--bind", home, view.home]),
+  ];
+}
+
+/** Empties the folders where sockets usually are, but for what it needs, and covers those elsewhere. */
+function withoutSockets({ folders, hints }: View, ours: string): string[] {
+  const temporary = existing(["/tmp", "/var/tmp", tmpdir()]).sort();
+  const emptied = [...existing(["/run", "/var/run"]), ...temporary];
+  const needed = [...folders, ...KEPT_IN_RUN].filter(existsSync);
+  const kept = [...needed, ...existing([...needed, ...hints])].flatMap((path) => {
     const folder = emptied.findLast((one) => isUnder(one, path));
     if (!folder) return [];
     // A project in /tmp has its packages beside it or above it.
     const [top = ""] = relative(folder, path).split(sep);
-    return temporary.includes(folder) ? join(folder, top) : path;
+    if (temporary.includes(folder)) return join(folder, top);
+    return needed.some((one) => isUnder(one, path)) || statOf(path)?.isFile() ? path : [];
   });
-  const [realSockets, realHome] = [realpathSync(sockets), realpathSync(home)];
-  const isUnderAny = (folders: string[], path: string) => folders.some((one) => isUnder(one, path));
+  const isUnderAny = (all: string[], path: string) => all.some((one) => isUnder(one, path));
   const visible = listeningSockets().filter(
-    (path) => !isUnder(realSockets, path) && (isUnderAny(kept, path) || !isUnderAny(emptied, path)),
+    (path) => !isUnder(ours, path) && (isUnderAny(kept, path) || !isUnderAny(emptied, path)),
   );
   return [
-    ...NAMESPACES,
-    ...[isWritable ? "--bind" : "--ro-bind", "/", "/", ...SYSTEM],
     ...emptied.flatMap((folder) => ["--tmpfs", folder]),
     ...[...new Set(kept)].flatMap((path) => ["--ro-bind", path, path]),
     // A read-only mount does not keep anyone from connecting to a socket.
     ...visible.flatMap((path) => ["--ro-bind", "/dev/null", path]),
-    ...["--tmpfs", realSockets, "--bind", realHome, realHome],
-    ...(home === realHome || !isUnderAny(emptied, home) ? [] : ["--bind", realHome, home]),
   ];
 }
+
+const statOf = (path: string) => statSync(path, { throwIfNoEntry: false });
 
 /** The paths of the sockets that this network namespace serves now. */
 function listeningSockets(): string[] {
   const table = readFileSync("/proc/net/unix", "utf8");
   const paths = [...table.matchAll(/^(?:\S+ +){7}(\/.*)$/gm)].map(([, path = ""]) => path);
   return existing([...new Set(paths)]).filter(
-    (path) => !isUnder("/dev", path) && statSync(path, { throwIfNoEntry: false })?.isSocket(),
+    (path) => !isUnder("/dev", path) && statOf(path)?.isSocket(),
   );
 }
 

@@ -18,7 +18,7 @@ import type { Order } from "./init.js";
 
 const INIT = join(PACKAGE_ROOT, "dist/internal/host/confinement/init.js");
 const PRELOAD = pathToFileURL(join(PACKAGE_ROOT, "dist/internal/host/confinement/preload.js"));
-/** With a writable file, these could have something outside run their code. The rest keep the data. */
+/** A file that these could write would be a way out. The other kinds must write the data they keep. */
 const READ_ONLY_KINDS = ["plugin", "agent"];
 const CERTIFICATES = ["SSL_CERT_FILE", "SSL_CERT_DIR", "NODE_EXTRA_CA_CERTS"];
 const MAX_REPORT_LENGTH = 100;
@@ -109,9 +109,9 @@ export class Confinement {
     return bubblewrapArguments({
       ...{ home, sockets: this.#parts.directory },
       isWritable: !READ_ONLY_KINDS.includes(entry.kind),
-      needs: [
-        ...[PACKAGE_ROOT, join(PACKAGE_ROOT, "node_modules"), process.execPath],
-        ...[directory, command, ...args],
+      folders: [PACKAGE_ROOT, join(PACKAGE_ROOT, "node_modules"), directory],
+      hints: [
+        ...[process.execPath, command, ...args],
         ...CERTIFICATES.flatMap((name) => env[name] ?? []),
         ...(env.PATH?.split(delimiter) ?? []),
       ],

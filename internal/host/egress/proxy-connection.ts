@@ -120,7 +120,7 @@ export class ProxyConnection {
     }
     await answered;
     this.#client.off("end", passOnEnd);
-    if (sent && !sent.writableEnded) this.#line?.close();
+    if (sent && !sent.writableFinished) this.#line?.close();
     request.unpipe().resume();
   }
 
@@ -130,7 +130,8 @@ export class ProxyConnection {
       // In another protocol, such as h2c, a request could name any site. It goes on as HTTP/1.1.
       const headers = headersOf(request).filter(([name]) => name.toLowerCase() !== "upgrade");
       const line = `${request.method} ${request.url} HTTP/${request.httpVersion}`;
-      client.unshift(Buffer.from(headOf(line, headers), "latin1"));
+      // As the last of its connection, since each new parser leaves listeners on the stream.
+      client.unshift(Buffer.from(headOf(line, [...headers, ["Connection", "close"]]), "latin1"));
       return this.serve();
     }
     const destination = this.#destinationOf(request);
