@@ -1,3 +1,4 @@
+import { isIPv6 } from "node:net";
 import { within } from "../../sdk/async/within.js";
 import { unlessNotFound } from "../../sdk/errors.js";
 import { hostServiceVariable } from "../../sdk/provider/protocol.js";
@@ -10,6 +11,7 @@ import type { ProviderEntry } from "../config/types.js";
 import { createConnections } from "../connections/index.js";
 import { type Binding, type FirstStart, Host } from "../host/index.js";
 import type { Listeners } from "../http/management-listener.js";
+import { portUrlOf } from "../http/ports/address.js";
 import type { HttpDependencies } from "../http/server.js";
 import { createIdentity } from "../identity/index.js";
 import { InvocationTokens } from "../identity/invocation-tokens.js";
@@ -105,7 +107,8 @@ export class Daemon {
     };
     for (const warning of deployment.warnings) telemetry.log.warn(warning);
     if (host.ofKind("agent").length > 0) plugins.add(sessionsPlugin(agents));
-    if (host.ofKind("runtime").length > 0) plugins.add(sandboxPlugin(sandboxes));
+    if (host.ofKind("runtime").length > 0)
+      plugins.add(sandboxPlugin(sandboxes, (token) => this.#portUrl(token)));
     const started = new Promise<void>((resolve) => {
       this.#announceStart = resolve;
     });
@@ -201,6 +204,15 @@ export class Daemon {
     await this.#host.launch((entry) => this.#callbacks(entry));
     const { serveHttp } = await import("../http/server.js");
     return serveHttp(this.#services);
+  }
+
+  /** For a tool, which has no request to say how the daemon is reached. */
+  async #portUrl(token: string): Promise<string> {
+    const { config } = this.#services;
+    const { host } = config.public;
+    const name = ["0.0.0.0", "::"].includes(host) ? "localhost" : host;
+    const origin = `http://${isIPv6(name) ? `[${name}]` : name}:${(await this.#listening)?.port}`;
+    return portUrlOf(config, () => config.baseUrl ?? origin)(token);
   }
 
   /** The daemon's services that a provider may call. */
