@@ -14,7 +14,7 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file gestalt/provider/v1/runtime.proto.
  */
 export const file_gestalt_provider_v1_runtime: GenFile = /*@__PURE__*/
-  fileDesc("CiFnZXN0YWx0L3Byb3ZpZGVyL3YxL3J1bnRpbWUucHJvdG8SE2dlc3RhbHQucHJvdmlkZXIudjEixQEKFFBsdWdpblJ1bnRpbWVTdXBwb3J0EhgKEGNhbl9ob3N0X3BsdWdpbnMYASABKAgSUAoTaG9zdF9zZXJ2aWNlX2FjY2VzcxgCIAEoDjIzLmdlc3RhbHQucHJvdmlkZXIudjEuUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlQWNjZXNzEkEKC2VncmVzc19tb2RlGAMgASgOMiwuZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lRWdyZXNzTW9kZSKhAgoUUGx1Z2luUnVudGltZVNlc3Npb24SCgoCaWQYASABKAkSDQoFc3RhdGUYAiABKAkSSQoIbWV0YWRhdGEYAyADKAsyNy5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVTZXNzaW9uLk1ldGFkYXRhRW50cnkSRQoJbGlmZWN5Y2xlGAQgASgLMjIuZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lU2Vzc2lvbkxpZmVjeWNsZRIUCgxzdGF0ZV9yZWFzb24YBSABKAkSFQoNc3RhdGVfbWVzc2FnZRgGIAEoCRovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiuQEKHVBsdWdpblJ1bnRpbWVTZXNzaW9uTGlmZWN5Y2xlEi4KCnN0YXJ0ZWRfYXQYASABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEjgKFHJlY29tbWVuZGVkX2RyYWluX2F0GAIgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcBIuCgpleHBpcmVzX2F0GAMgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcCI4ChpQbHVnaW5SdW50aW1lSW1hZ2VQdWxsQXV0aBIaChJkb2NrZXJfY29uZmlnX2pzb24YASABKAkiqgIKIFN0YXJ0UGx1Z2luUnVudGltZVNlc3Npb25SZXF1ZXN0EhMKC3BsdWdpbl9uYW1lGAEgASgJEhAKCHRlbXBsYXRlGAIgASgJEg0KBWltYWdlGAMgASgJElUKCG1ldGFkYXRhGAQgAygLMkMuZ2VzdGFsdC5wcm92aWRlci52MS5TdGFydFBsdWdpblJ1bnRpbWVTZXNzaW9uUmVxdWVzdC5NZXRhZGF0YUVudHJ5EkgKD2ltYWdlX3B1bGxfYXV0aBgGIAEoCzIvLmdlc3RhbHQucHJvdmlkZXIudjEuUGx1Z2luUnVudGltZUltYWdlUHVsbEF1dGgaLwoNTWV0YWRhdGFFbnRyeRILCgNrZXkYASABKAkSDQoFdmFsdWUYAiABKAk6AjgBIjQKHkdldFBsdWdpblJ1bnRpbWVTZXNzaW9uUmVxdWVzdBISCgpzZXNzaW9uX2lkGAEgASgJIiIKIExpc3RQbHVnaW5SdW50aW1lU2Vzc2lvbnNSZXF1ZXN0ImAKIUxpc3RQbHVnaW5SdW50aW1lU2Vzc2lvbnNSZXNwb25zZRI7CghzZXNzaW9ucxgBIAMoCzIpLmdlc3RhbHQucHJvdmlkZXIudjEuUGx1Z2luUnVudGltZVNlc3Npb24iNQofU3RvcFBsdWdpblJ1bnRpbWVTZXNzaW9uUmVxdWVzdBISCgpzZXNzaW9uX2lkGAEgASgJIjQKHVBsdWdpblJ1bnRpbWVIb3N0U2VydmljZVJlbGF5EhMKC2RpYWxfdGFyZ2V0GAEgASgJIo0BCiNCaW5kUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlUmVxdWVzdBISCgpzZXNzaW9uX2lkGAEgASgJEg8KB2Vudl92YXIYAiABKAkSQQoFcmVsYXkYBCABKAsyMi5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVIb3N0U2VydmljZVJlbGF5IpUBCh9QbHVnaW5SdW50aW1lSG9zdFNlcnZpY2VCaW5kaW5nEgoKAmlkGAEgASgJEhIKCnNlc3Npb25faWQYAiABKAkSDwoHZW52X3ZhchgDIAEoCRJBCgVyZWxheRgFIAEoCzIyLmdlc3RhbHQucHJvdmlkZXIudjEuUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlUmVsYXkilwIKGFN0YXJ0SG9zdGVkUGx1Z2luUmVxdWVzdBISCgpzZXNzaW9uX2lkGAEgASgJEhMKC3BsdWdpbl9uYW1lGAIgASgJEg8KB2NvbW1hbmQYAyABKAkSDAoEYXJncxgEIAMoCRJDCgNlbnYYBSADKAsyNi5nZXN0YWx0LnByb3ZpZGVyLnYxLlN0YXJ0SG9zdGVkUGx1Z2luUmVxdWVzdC5FbnZFbnRyeRIVCg1hbGxvd2VkX2hvc3RzGAcgAygJEhYKDmRlZmF1bHRfYWN0aW9uGAggASgJEhMKC2hvc3RfYmluYXJ5GAkgASgJGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiWAoMSG9zdGVkUGx1Z2luEgoKAmlkGAEgASgJEhIKCnNlc3Npb25faWQYAiABKAkSEwoLcGx1Z2luX25hbWUYAyABKAkSEwoLZGlhbF90YXJnZXQYBCABKAkiqgEKFVBsdWdpblJ1bnRpbWVMb2dFbnRyeRI7CgZzdHJlYW0YASABKA4yKy5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVMb2dTdHJlYW0SDwoHbWVzc2FnZRgCIAEoCRIvCgtvYnNlcnZlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEgoKc291cmNlX3NlcRgEIAEoAyJuCh5BcHBlbmRQbHVnaW5SdW50aW1lTG9nc1JlcXVlc3QSEgoKc2Vzc2lvbl9pZBgBIAEoCRI4CgRsb2dzGAIgAygLMiouZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lTG9nRW50cnkiMwofQXBwZW5kUGx1Z2luUnVudGltZUxvZ3NSZXNwb25zZRIQCghsYXN0X3NlcRgBIAEoAyqwAQoeUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlQWNjZXNzEjIKLlBMVUdJTl9SVU5USU1FX0hPU1RfU0VSVklDRV9BQ0NFU1NfVU5TUEVDSUZJRUQQABIrCidQTFVHSU5fUlVOVElNRV9IT1NUX1NFUlZJQ0VfQUNDRVNTX05PTkUQARItCilQTFVHSU5fUlVOVElNRV9IT1NUX1NFUlZJQ0VfQUNDRVNTX0RJUkVDVBACKrgBChdQbHVnaW5SdW50aW1lRWdyZXNzTW9kZRIqCiZQTFVHSU5fUlVOVElNRV9FR1JFU1NfTU9ERV9VTlNQRUNJRklFRBAAEiMKH1BMVUdJTl9SVU5USU1FX0VHUkVTU19NT0RFX05PTkUQARIjCh9QTFVHSU5fUlVOVElNRV9FR1JFU1NfTU9ERV9DSURSEAISJwojUExVR0lOX1JVTlRJTUVfRUdSRVNTX01PREVfSE9TVE5BTUUQAyq2AQoWUGx1Z2luUnVudGltZUxvZ1N0cmVhbRIpCiVQTFVHSU5fUlVOVElNRV9MT0dfU1RSRUFNX1VOU1BFQ0lGSUVEEAASJAogUExVR0lOX1JVTlRJTUVfTE9HX1NUUkVBTV9TVERPVVQQARIkCiBQTFVHSU5fUlVOVElNRV9MT0dfU1RSRUFNX1NUREVSUhACEiUKIVBMVUdJTl9SVU5USU1FX0xPR19TVFJFQU1fUlVOVElNRRADMo8BChRQbHVnaW5SdW50aW1lTG9nSG9zdBJ3CgpBcHBlbmRMb2dzEjMuZ2VzdGFsdC5wcm92aWRlci52MS5BcHBlbmRQbHVnaW5SdW50aW1lTG9nc1JlcXVlc3QaNC5nZXN0YWx0LnByb3ZpZGVyLnYxLkFwcGVuZFBsdWdpblJ1bnRpbWVMb2dzUmVzcG9uc2UyiQYKFVBsdWdpblJ1bnRpbWVQcm92aWRlchJPCgpHZXRTdXBwb3J0EhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5GikuZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lU3VwcG9ydBJwCgxTdGFydFNlc3Npb24SNS5nZXN0YWx0LnByb3ZpZGVyLnYxLlN0YXJ0UGx1Z2luUnVudGltZVNlc3Npb25SZXF1ZXN0GikuZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lU2Vzc2lvbhJsCgpHZXRTZXNzaW9uEjMuZ2VzdGFsdC5wcm92aWRlci52MS5HZXRQbHVnaW5SdW50aW1lU2Vzc2lvblJlcXVlc3QaKS5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVTZXNzaW9uEn0KDExpc3RTZXNzaW9ucxI1Lmdlc3RhbHQucHJvdmlkZXIudjEuTGlzdFBsdWdpblJ1bnRpbWVTZXNzaW9uc1JlcXVlc3QaNi5nZXN0YWx0LnByb3ZpZGVyLnYxLkxpc3RQbHVnaW5SdW50aW1lU2Vzc2lvbnNSZXNwb25zZRJbCgtTdG9wU2Vzc2lvbhI0Lmdlc3RhbHQucHJvdmlkZXIudjEuU3RvcFBsdWdpblJ1bnRpbWVTZXNzaW9uUmVxdWVzdBoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRKBAQoPQmluZEhvc3RTZXJ2aWNlEjguZ2VzdGFsdC5wcm92aWRlci52MS5CaW5kUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlUmVxdWVzdBo0Lmdlc3RhbHQucHJvdmlkZXIudjEuUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlQmluZGluZxJfCgtTdGFydFBsdWdpbhItLmdlc3RhbHQucHJvdmlkZXIudjEuU3RhcnRIb3N0ZWRQbHVnaW5SZXF1ZXN0GiEuZ2VzdGFsdC5wcm92aWRlci52MS5Ib3N0ZWRQbHVnaW5iBnByb3RvMw", [file_google_protobuf_empty, file_google_protobuf_timestamp]);
+  fileDesc("CiFnZXN0YWx0L3Byb3ZpZGVyL3YxL3J1bnRpbWUucHJvdG8SE2dlc3RhbHQucHJvdmlkZXIudjEi5QEKFFBsdWdpblJ1bnRpbWVTdXBwb3J0EhgKEGNhbl9ob3N0X3BsdWdpbnMYASABKAgSUAoTaG9zdF9zZXJ2aWNlX2FjY2VzcxgCIAEoDjIzLmdlc3RhbHQucHJvdmlkZXIudjEuUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlQWNjZXNzEkEKC2VncmVzc19tb2RlGAMgASgOMiwuZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lRWdyZXNzTW9kZRIOCgZyZWFzb24YZCABKAkSDgoGbW91bnRzGGUgASgIIqECChRQbHVnaW5SdW50aW1lU2Vzc2lvbhIKCgJpZBgBIAEoCRINCgVzdGF0ZRgCIAEoCRJJCghtZXRhZGF0YRgDIAMoCzI3Lmdlc3RhbHQucHJvdmlkZXIudjEuUGx1Z2luUnVudGltZVNlc3Npb24uTWV0YWRhdGFFbnRyeRJFCglsaWZlY3ljbGUYBCABKAsyMi5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVTZXNzaW9uTGlmZWN5Y2xlEhQKDHN0YXRlX3JlYXNvbhgFIAEoCRIVCg1zdGF0ZV9tZXNzYWdlGAYgASgJGi8KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASK5AQodUGx1Z2luUnVudGltZVNlc3Npb25MaWZlY3ljbGUSLgoKc3RhcnRlZF9hdBgBIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASOAoUcmVjb21tZW5kZWRfZHJhaW5fYXQYAiABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wEi4KCmV4cGlyZXNfYXQYAyABKAsyGi5nb29nbGUucHJvdG9idWYuVGltZXN0YW1wIjgKGlBsdWdpblJ1bnRpbWVJbWFnZVB1bGxBdXRoEhoKEmRvY2tlcl9jb25maWdfanNvbhgBIAEoCSKqAgogU3RhcnRQbHVnaW5SdW50aW1lU2Vzc2lvblJlcXVlc3QSEwoLcGx1Z2luX25hbWUYASABKAkSEAoIdGVtcGxhdGUYAiABKAkSDQoFaW1hZ2UYAyABKAkSVQoIbWV0YWRhdGEYBCADKAsyQy5nZXN0YWx0LnByb3ZpZGVyLnYxLlN0YXJ0UGx1Z2luUnVudGltZVNlc3Npb25SZXF1ZXN0Lk1ldGFkYXRhRW50cnkSSAoPaW1hZ2VfcHVsbF9hdXRoGAYgASgLMi8uZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lSW1hZ2VQdWxsQXV0aBovCg1NZXRhZGF0YUVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiRQoeR2V0UGx1Z2luUnVudGltZVNlc3Npb25SZXF1ZXN0EhIKCnNlc3Npb25faWQYASABKAkSDwoHd2FpdF9tcxhkIAEoDSIiCiBMaXN0UGx1Z2luUnVudGltZVNlc3Npb25zUmVxdWVzdCJgCiFMaXN0UGx1Z2luUnVudGltZVNlc3Npb25zUmVzcG9uc2USOwoIc2Vzc2lvbnMYASADKAsyKS5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVTZXNzaW9uIlkKH1N0b3BQbHVnaW5SdW50aW1lU2Vzc2lvblJlcXVlc3QSEgoKc2Vzc2lvbl9pZBgBIAEoCRIVCghncmFjZV9tcxhkIAEoDUgAiAEBQgsKCV9ncmFjZV9tcyI0Ch1QbHVnaW5SdW50aW1lSG9zdFNlcnZpY2VSZWxheRITCgtkaWFsX3RhcmdldBgBIAEoCSKNAQojQmluZFBsdWdpblJ1bnRpbWVIb3N0U2VydmljZVJlcXVlc3QSEgoKc2Vzc2lvbl9pZBgBIAEoCRIPCgdlbnZfdmFyGAIgASgJEkEKBXJlbGF5GAQgASgLMjIuZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lSG9zdFNlcnZpY2VSZWxheSKVAQofUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlQmluZGluZxIKCgJpZBgBIAEoCRISCgpzZXNzaW9uX2lkGAIgASgJEg8KB2Vudl92YXIYAyABKAkSQQoFcmVsYXkYBSABKAsyMi5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVIb3N0U2VydmljZVJlbGF5IuoCChhTdGFydEhvc3RlZFBsdWdpblJlcXVlc3QSEgoKc2Vzc2lvbl9pZBgBIAEoCRITCgtwbHVnaW5fbmFtZRgCIAEoCRIPCgdjb21tYW5kGAMgASgJEgwKBGFyZ3MYBCADKAkSQwoDZW52GAUgAygLMjYuZ2VzdGFsdC5wcm92aWRlci52MS5TdGFydEhvc3RlZFBsdWdpblJlcXVlc3QuRW52RW50cnkSFQoNYWxsb3dlZF9ob3N0cxgHIAMoCRIWCg5kZWZhdWx0X2FjdGlvbhgIIAEoCRITCgtob3N0X2JpbmFyeRgJIAEoCRIZChF3b3JraW5nX2RpcmVjdG9yeRhkIAEoCRI2CgZtb3VudHMYZSADKAsyJi5nZXN0YWx0LnByb3ZpZGVyLnYxLkhvc3RlZFBsdWdpbk1vdW50GioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiMQoRSG9zdGVkUGx1Z2luTW91bnQSDAoEcGF0aBgBIAEoCRIOCgZoaWRkZW4YAiABKAgiWAoMSG9zdGVkUGx1Z2luEgoKAmlkGAEgASgJEhIKCnNlc3Npb25faWQYAiABKAkSEwoLcGx1Z2luX25hbWUYAyABKAkSEwoLZGlhbF90YXJnZXQYBCABKAkiqgEKFVBsdWdpblJ1bnRpbWVMb2dFbnRyeRI7CgZzdHJlYW0YASABKA4yKy5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVMb2dTdHJlYW0SDwoHbWVzc2FnZRgCIAEoCRIvCgtvYnNlcnZlZF9hdBgDIAEoCzIaLmdvb2dsZS5wcm90b2J1Zi5UaW1lc3RhbXASEgoKc291cmNlX3NlcRgEIAEoAyJuCh5BcHBlbmRQbHVnaW5SdW50aW1lTG9nc1JlcXVlc3QSEgoKc2Vzc2lvbl9pZBgBIAEoCRI4CgRsb2dzGAIgAygLMiouZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lTG9nRW50cnkiMwofQXBwZW5kUGx1Z2luUnVudGltZUxvZ3NSZXNwb25zZRIQCghsYXN0X3NlcRgBIAEoAyqwAQoeUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlQWNjZXNzEjIKLlBMVUdJTl9SVU5USU1FX0hPU1RfU0VSVklDRV9BQ0NFU1NfVU5TUEVDSUZJRUQQABIrCidQTFVHSU5fUlVOVElNRV9IT1NUX1NFUlZJQ0VfQUNDRVNTX05PTkUQARItCilQTFVHSU5fUlVOVElNRV9IT1NUX1NFUlZJQ0VfQUNDRVNTX0RJUkVDVBACKrgBChdQbHVnaW5SdW50aW1lRWdyZXNzTW9kZRIqCiZQTFVHSU5fUlVOVElNRV9FR1JFU1NfTU9ERV9VTlNQRUNJRklFRBAAEiMKH1BMVUdJTl9SVU5USU1FX0VHUkVTU19NT0RFX05PTkUQARIjCh9QTFVHSU5fUlVOVElNRV9FR1JFU1NfTU9ERV9DSURSEAISJwojUExVR0lOX1JVTlRJTUVfRUdSRVNTX01PREVfSE9TVE5BTUUQAyq2AQoWUGx1Z2luUnVudGltZUxvZ1N0cmVhbRIpCiVQTFVHSU5fUlVOVElNRV9MT0dfU1RSRUFNX1VOU1BFQ0lGSUVEEAASJAogUExVR0lOX1JVTlRJTUVfTE9HX1NUUkVBTV9TVERPVVQQARIkCiBQTFVHSU5fUlVOVElNRV9MT0dfU1RSRUFNX1NUREVSUhACEiUKIVBMVUdJTl9SVU5USU1FX0xPR19TVFJFQU1fUlVOVElNRRADMo8BChRQbHVnaW5SdW50aW1lTG9nSG9zdBJ3CgpBcHBlbmRMb2dzEjMuZ2VzdGFsdC5wcm92aWRlci52MS5BcHBlbmRQbHVnaW5SdW50aW1lTG9nc1JlcXVlc3QaNC5nZXN0YWx0LnByb3ZpZGVyLnYxLkFwcGVuZFBsdWdpblJ1bnRpbWVMb2dzUmVzcG9uc2UyiQYKFVBsdWdpblJ1bnRpbWVQcm92aWRlchJPCgpHZXRTdXBwb3J0EhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5GikuZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lU3VwcG9ydBJwCgxTdGFydFNlc3Npb24SNS5nZXN0YWx0LnByb3ZpZGVyLnYxLlN0YXJ0UGx1Z2luUnVudGltZVNlc3Npb25SZXF1ZXN0GikuZ2VzdGFsdC5wcm92aWRlci52MS5QbHVnaW5SdW50aW1lU2Vzc2lvbhJsCgpHZXRTZXNzaW9uEjMuZ2VzdGFsdC5wcm92aWRlci52MS5HZXRQbHVnaW5SdW50aW1lU2Vzc2lvblJlcXVlc3QaKS5nZXN0YWx0LnByb3ZpZGVyLnYxLlBsdWdpblJ1bnRpbWVTZXNzaW9uEn0KDExpc3RTZXNzaW9ucxI1Lmdlc3RhbHQucHJvdmlkZXIudjEuTGlzdFBsdWdpblJ1bnRpbWVTZXNzaW9uc1JlcXVlc3QaNi5nZXN0YWx0LnByb3ZpZGVyLnYxLkxpc3RQbHVnaW5SdW50aW1lU2Vzc2lvbnNSZXNwb25zZRJbCgtTdG9wU2Vzc2lvbhI0Lmdlc3RhbHQucHJvdmlkZXIudjEuU3RvcFBsdWdpblJ1bnRpbWVTZXNzaW9uUmVxdWVzdBoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRKBAQoPQmluZEhvc3RTZXJ2aWNlEjguZ2VzdGFsdC5wcm92aWRlci52MS5CaW5kUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlUmVxdWVzdBo0Lmdlc3RhbHQucHJvdmlkZXIudjEuUGx1Z2luUnVudGltZUhvc3RTZXJ2aWNlQmluZGluZxJfCgtTdGFydFBsdWdpbhItLmdlc3RhbHQucHJvdmlkZXIudjEuU3RhcnRIb3N0ZWRQbHVnaW5SZXF1ZXN0GiEuZ2VzdGFsdC5wcm92aWRlci52MS5Ib3N0ZWRQbHVnaW5iBnByb3RvMw", [file_google_protobuf_empty, file_google_protobuf_timestamp]);
 
 /**
  * @generated from message gestalt.provider.v1.PluginRuntimeSupport
@@ -34,6 +34,20 @@ export type PluginRuntimeSupport = Message<"gestalt.provider.v1.PluginRuntimeSup
    * @generated from field: gestalt.provider.v1.PluginRuntimeEgressMode egress_mode = 3;
    */
   egressMode: PluginRuntimeEgressMode;
+
+  /**
+   * Addition: why it cannot host, and what to do about it.
+   *
+   * @generated from field: string reason = 100;
+   */
+  reason: string;
+
+  /**
+   * Addition: it runs on the daemon's machine, and honours StartHostedPluginRequest.mounts.
+   *
+   * @generated from field: bool mounts = 101;
+   */
+  mounts: boolean;
 };
 
 /**
@@ -53,6 +67,8 @@ export type PluginRuntimeSession = Message<"gestalt.provider.v1.PluginRuntimeSes
   id: string;
 
   /**
+   * `pending` until it can start a plugin, then `ready`, `running`, and `stopped` or `failed`.
+   *
    * @generated from field: string state = 2;
    */
   state: string;
@@ -174,6 +190,13 @@ export type GetPluginRuntimeSessionRequest = Message<"gestalt.provider.v1.GetPlu
    * @generated from field: string session_id = 1;
    */
   sessionId: string;
+
+  /**
+   * Addition: answer when the session ends, or after this long.
+   *
+   * @generated from field: uint32 wait_ms = 100;
+   */
+  waitMs: number;
 };
 
 /**
@@ -221,6 +244,13 @@ export type StopPluginRuntimeSessionRequest = Message<"gestalt.provider.v1.StopP
    * @generated from field: string session_id = 1;
    */
   sessionId: string;
+
+  /**
+   * Addition: send the process SIGTERM, and give it this long to exit before it is killed.
+   *
+   * @generated from field: optional uint32 grace_ms = 100;
+   */
+  graceMs?: number | undefined;
 };
 
 /**
@@ -235,6 +265,8 @@ export const StopPluginRuntimeSessionRequestSchema: GenMessage<StopPluginRuntime
  */
 export type PluginRuntimeHostServiceRelay = Message<"gestalt.provider.v1.PluginRuntimeHostServiceRelay"> & {
   /**
+   * `unix://` for a runtime with direct access, and otherwise `tcp://` or `tls://`.
+   *
    * @generated from field: string dial_target = 1;
    */
   dialTarget: string;
@@ -248,6 +280,8 @@ export const PluginRuntimeHostServiceRelaySchema: GenMessage<PluginRuntimeHostSe
   messageDesc(file_gestalt_provider_v1_runtime, 9);
 
 /**
+ * The runtime sets `env_var`, for the plugin, to an address that leads to the dial target.
+ *
  * @generated from message gestalt.provider.v1.BindPluginRuntimeHostServiceRequest
  */
 export type BindPluginRuntimeHostServiceRequest = Message<"gestalt.provider.v1.BindPluginRuntimeHostServiceRequest"> & {
@@ -341,6 +375,8 @@ export type StartHostedPluginRequest = Message<"gestalt.provider.v1.StartHostedP
   allowedHosts: string[];
 
   /**
+   * `allow` or `deny`, for a host that is not listed.
+   *
    * @generated from field: string default_action = 8;
    */
   defaultAction: string;
@@ -349,6 +385,20 @@ export type StartHostedPluginRequest = Message<"gestalt.provider.v1.StartHostedP
    * @generated from field: string host_binary = 9;
    */
   hostBinary: string;
+
+  /**
+   * Addition: the folder to start in. Empty for the image's own.
+   *
+   * @generated from field: string working_directory = 100;
+   */
+  workingDirectory: string;
+
+  /**
+   * Addition: paths of the daemon's machine, to show at the same paths. Later ones cover earlier.
+   *
+   * @generated from field: repeated gestalt.provider.v1.HostedPluginMount mounts = 101;
+   */
+  mounts: HostedPluginMount[];
 };
 
 /**
@@ -359,6 +409,34 @@ export const StartHostedPluginRequestSchema: GenMessage<StartHostedPluginRequest
   messageDesc(file_gestalt_provider_v1_runtime, 12);
 
 /**
+ * Addition.
+ *
+ * @generated from message gestalt.provider.v1.HostedPluginMount
+ */
+export type HostedPluginMount = Message<"gestalt.provider.v1.HostedPluginMount"> & {
+  /**
+   * @generated from field: string path = 1;
+   */
+  path: string;
+
+  /**
+   * Covered with an empty file or folder, where it would otherwise be shown read-only.
+   *
+   * @generated from field: bool hidden = 2;
+   */
+  hidden: boolean;
+};
+
+/**
+ * Describes the message gestalt.provider.v1.HostedPluginMount.
+ * Use `create(HostedPluginMountSchema)` to create a new message.
+ */
+export const HostedPluginMountSchema: GenMessage<HostedPluginMount> = /*@__PURE__*/
+  messageDesc(file_gestalt_provider_v1_runtime, 13);
+
+/**
+ * The answer comes once the plugin listens at `dial_target`.
+ *
  * @generated from message gestalt.provider.v1.HostedPlugin
  */
 export type HostedPlugin = Message<"gestalt.provider.v1.HostedPlugin"> & {
@@ -388,7 +466,7 @@ export type HostedPlugin = Message<"gestalt.provider.v1.HostedPlugin"> & {
  * Use `create(HostedPluginSchema)` to create a new message.
  */
 export const HostedPluginSchema: GenMessage<HostedPlugin> = /*@__PURE__*/
-  messageDesc(file_gestalt_provider_v1_runtime, 13);
+  messageDesc(file_gestalt_provider_v1_runtime, 14);
 
 /**
  * @generated from message gestalt.provider.v1.PluginRuntimeLogEntry
@@ -400,6 +478,8 @@ export type PluginRuntimeLogEntry = Message<"gestalt.provider.v1.PluginRuntimeLo
   stream: PluginRuntimeLogStream;
 
   /**
+   * One or more whole lines. A secret that is split between two entries cannot be masked.
+   *
    * @generated from field: string message = 2;
    */
   message: string;
@@ -420,7 +500,7 @@ export type PluginRuntimeLogEntry = Message<"gestalt.provider.v1.PluginRuntimeLo
  * Use `create(PluginRuntimeLogEntrySchema)` to create a new message.
  */
 export const PluginRuntimeLogEntrySchema: GenMessage<PluginRuntimeLogEntry> = /*@__PURE__*/
-  messageDesc(file_gestalt_provider_v1_runtime, 14);
+  messageDesc(file_gestalt_provider_v1_runtime, 15);
 
 /**
  * @generated from message gestalt.provider.v1.AppendPluginRuntimeLogsRequest
@@ -442,7 +522,7 @@ export type AppendPluginRuntimeLogsRequest = Message<"gestalt.provider.v1.Append
  * Use `create(AppendPluginRuntimeLogsRequestSchema)` to create a new message.
  */
 export const AppendPluginRuntimeLogsRequestSchema: GenMessage<AppendPluginRuntimeLogsRequest> = /*@__PURE__*/
-  messageDesc(file_gestalt_provider_v1_runtime, 15);
+  messageDesc(file_gestalt_provider_v1_runtime, 16);
 
 /**
  * @generated from message gestalt.provider.v1.AppendPluginRuntimeLogsResponse
@@ -459,7 +539,7 @@ export type AppendPluginRuntimeLogsResponse = Message<"gestalt.provider.v1.Appen
  * Use `create(AppendPluginRuntimeLogsResponseSchema)` to create a new message.
  */
 export const AppendPluginRuntimeLogsResponseSchema: GenMessage<AppendPluginRuntimeLogsResponse> = /*@__PURE__*/
-  messageDesc(file_gestalt_provider_v1_runtime, 16);
+  messageDesc(file_gestalt_provider_v1_runtime, 17);
 
 /**
  * @generated from enum gestalt.provider.v1.PluginRuntimeHostServiceAccess
