@@ -2,6 +2,7 @@ import { GestaltError } from "../errors.js";
 import { type Channel, createChannel } from "../rpc/index.js";
 import { type HostServiceName, hostServiceVariable } from "./protocol.js";
 
+export const RELAY_TOKEN_HEADER = "x-gestalt-host-service-relay-token";
 const DEFAULT_TIMEOUT_MS = 60_000;
 
 /**
@@ -15,7 +16,7 @@ export function hostChannel(service: HostServiceName, remedy: string, binding?: 
     const target = process.env[variable];
     if (!target) throw new GestaltError("not_configured", `${variable} is not set; ${remedy}`);
     const token = process.env[`${variable}_TOKEN`];
-    const metadata = token ? { "x-gestalt-host-service-relay-token": token } : undefined;
+    const metadata = token ? { [RELAY_TOKEN_HEADER]: token } : undefined;
     channel = createChannel(target, { metadata });
     return channel;
   };

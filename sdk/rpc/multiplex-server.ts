@@ -48,6 +48,13 @@ export class MultiplexSession {
     this.#flush();
   }
 
+  /** Cancels the calls that are open, and ends the stream with an error. */
+  fail(error: GestaltError): void {
+    if (this.#over) return;
+    this.#abandon();
+    this.#stream.emit("error", statusOf(error));
+  }
+
   #receive(bytes: Uint8Array): void {
     if (this.#over) return;
     try {
@@ -56,9 +63,7 @@ export class MultiplexSession {
       for (const id of cancels) this.#take(id)?.abort(canceled());
       if (this.#ending) this.#flush();
     } catch (cause) {
-      this.#abandon();
-      const error = new GestaltError("invalid_argument", "malformed multiplex frame", { cause });
-      this.#stream.emit("error", statusOf(error));
+      this.fail(new GestaltError("invalid_argument", "malformed multiplex frame", { cause }));
     }
   }
 

@@ -47,6 +47,11 @@ export interface Implementation {
   readonly streams: ReadonlyMap<string, StreamHandler>;
 }
 
+export const merged = (implementations: readonly Implementation[]): Implementation => ({
+  unary: new Map(implementations.flatMap(({ unary }) => [...unary])),
+  streams: new Map(implementations.flatMap(({ streams }) => [...streams])),
+});
+
 /** The descriptor's method kind, checked by the Handlers type, says which side is a stream. */
 type Handler = <Out>(request: Message | AsyncIterable<Message>, context: CallContext) => Out;
 
