@@ -115,6 +115,10 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
     stream: as("exec", (caller, id, request, options) =>
       commands.stream(caller, id, lineOfCommand(request), options),
     ),
+    async confirmStream(caller, id) {
+      await admit(access.catalogs, telemetry.audit, caller, "exec");
+      await open(context, caller, id);
+    },
 
     readFile: as("read_file", (...args) => files.read(...args)),
     writeFile: as("write_file", (...args) => files.write(...args)),

@@ -57,6 +57,8 @@ export interface Sandboxes {
     request: shapes.NewCommand,
     options: StreamedCommand,
   ): Promise<AsyncIterable<CommandFrame>>;
+  /** For a stream that goes on. It rejects once the caller may no longer run commands there. */
+  confirmStream(caller: Caller, id: string): Promise<void>;
 
   readFile(caller: Caller, id: string, file: FileTarget): Promise<AsyncIterable<Uint8Array>>;
   writeFile(
