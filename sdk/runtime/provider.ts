@@ -1,6 +1,6 @@
 import { defineProvider, type Provider, type ProviderDefinition } from "../provider/provider.js";
 import type { RuntimeBackend } from "./backend.js";
-import { hostingService } from "./hosting/index.js";
+import { Hosting, hostingService } from "./hosting/hosting.js";
 import { sandboxService } from "./sandbox-service.js";
 
 /**
@@ -13,8 +13,12 @@ import { sandboxService } from "./sandbox-service.js";
 export function defineRuntimeProvider<Config>(
   definition: ProviderDefinition<Config, RuntimeBackend>,
 ): Provider {
-  return defineProvider("runtime", definition, (backend) => [
-    sandboxService(backend),
-    hostingService(backend),
+  const withHosting: ProviderDefinition<Config, Hosting> = {
+    ...definition,
+    configure: async (config, context) => new Hosting(await definition.configure(config, context)),
+  };
+  return defineProvider("runtime", withHosting, (hosting) => [
+    sandboxService(() => hosting().backend),
+    hostingService(hosting),
   ]);
 }
