@@ -13,7 +13,7 @@ const HTTPS_ONLY = { "strict-transport-security": "max-age=31536000" };
 const CORS_HEADERS = {
   "access-control-allow-credentials": "true",
   "access-control-expose-headers":
-    "Link, Mcp-Session-Id, Retry-After, WWW-Authenticate, X-Request-Id",
+    "Link, Mcp-Session-Id, Retry-After, WWW-Authenticate, X-Request-Id, X-Truncated",
 };
 const PREFLIGHT_HEADERS = {
   "access-control-allow-methods": "GET, POST, PATCH, PUT, DELETE",

@@ -4,7 +4,7 @@ import { PassThrough } from "node:stream";
 import { buffer, text } from "node:stream/consumers";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { refuseConnection } from "./problems.js";
-import { bodyOf, bounded, closeSignal, liftDeadline, sendBytes } from "./streamed-body.js";
+import { bodyOf, bounded, closeSignal, cut, liftDeadline, sendBytes } from "./streamed-body.js";
 
 async function serve(handle, options = {}) {
   const server = createServer(options, handle).on("clientError", refuseConnection);
@@ -85,4 +85,17 @@ test("a download that nobody reads is given up, with its source", async () => {
   const asking = open("/").on("error", () => {});
   asking.end().on("response", (response) => response.on("error", () => {}));
   await expect.poll(() => released).toBe(true);
+});
+
+test("cutting a connection that is already ending still closes it", async () => {
+  let closed = false;
+  const open = await serve(({ socket }, response) => {
+    socket.on("error", () => {}).once("close", () => (closed = true));
+    socket.end();
+    process.nextTick(cut, response);
+  });
+  open("/")
+    .on("error", () => {})
+    .end();
+  await expect.poll(() => closed).toBe(true);
 });

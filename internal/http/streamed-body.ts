@@ -94,7 +94,8 @@ export function startReply(
 
 /** A reset, since a reader that speaks HTTP/1.0, as proxies do, takes a plain close for the end. */
 export function cut(response: ServerResponse): void {
-  if (response.socket?.destroyed === false) response.socket.resetAndDestroy();
+  // Node cannot reset a socket that is being shut down, and would then never close it.
+  if (response.socket?.writable) response.socket.resetAndDestroy();
   else response.destroy();
 }
 

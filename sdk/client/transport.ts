@@ -45,6 +45,8 @@ export interface Page<Item> {
   items: Item[];
   /** Asks for the next page. The last page has none. */
   cursor?: string;
+  /** There are more items than can be listed, as in a huge folder. */
+  truncated?: boolean;
 }
 
 export interface ApiRequest {
@@ -121,7 +123,8 @@ export function createTransport({ url, apiKey, fetch: send = fetch }: ClientOpti
       const items = decode<Item[]>(server, response, text);
       if (!Array.isArray(items)) throw notGestalt(server, "a list");
       const cursor = nextCursor(response.headers.get("link") ?? "");
-      return cursor ? { items, cursor } : { items };
+      const truncated = response.headers.has("x-truncated");
+      return { items, ...(cursor && { cursor }), ...(truncated && { truncated }) };
     },
   };
 }

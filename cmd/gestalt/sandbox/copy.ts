@@ -3,7 +3,7 @@ import { createWriteStream, rmSync } from "node:fs";
 import { open, realpath, rename, stat } from "node:fs/promises";
 import { basename, dirname, join, posix } from "node:path";
 import { pipeline } from "node:stream/promises";
-import { GestaltError } from "gestaltd/client";
+import { ApiError, GestaltError } from "gestaltd/client";
 import type { Context } from "../context.js";
 import { UsageError } from "../usage-error.js";
 import { byteOutput } from "./byte-output.js";
@@ -61,8 +61,8 @@ async function isRemoteFolder({ client }: Context, { id, path }: Remote): Promis
     await client.sandboxes.files.list(id, path, { limit: 1 });
     return true;
   } catch (error) {
-    const notOne = ["not_found", "invalid_argument", "failed_precondition"];
-    if (error instanceof GestaltError && notOne.includes(error.code)) return false;
+    // If the refusal has another cause, the upload meets it too.
+    if (error instanceof ApiError && error.status < 500) return false;
     throw error;
   }
 }

@@ -63,7 +63,10 @@ export async function listFolder(
   folder: string | undefined,
   flags: PageFlags,
 ): Promise<void> {
-  printPage(context, "files", await context.client.sandboxes.files.list(id, folder, flags), {
+  const page = await context.client.sandboxes.files.list(id, folder, flags);
+  if (page.truncated)
+    context.terminal.err.line("The folder has more than can be listed.", "yellow");
+  printPage(context, "files", page, {
     SIZE: (entry) => (entry.isDirectory ? undefined : entry.size),
     MODIFIED: (entry) => localTime(entry.modifiedAt),
     NAME: (entry) => (entry.isDirectory ? `${entry.name}/` : entry.name),

@@ -37,7 +37,7 @@ export function sandboxCommandRoutes(services: Services, streams: EventStreams):
     async function confirm(reader: Principal) {
       if (performance.now() - confirmedAt < CONFIRM_MS) return;
       confirmedAt = performance.now();
-      await sandboxes.get({ ...caller, ...reader }, id).catch((error) => {
+      await sandboxes.confirmStream({ ...caller, ...reader }, id).catch((error) => {
         if (!hasCode(error, "not_found")) throw error;
         throw new GestaltError("permission_denied", "the reader may no longer use the sandbox");
       });

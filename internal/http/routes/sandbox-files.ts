@@ -119,7 +119,9 @@ function directoryRoutes({ sandboxes }: Services): Route[] {
         const { caller, params, query, reply } = input;
         const { path = ".", autoResume, ...page } = query;
         const folder = { path, autoResume, signal: closeSignal(reply.raw) };
-        return paged(input, await sandboxes.listDirectory(caller, params.sandboxId, folder, page));
+        const listing = await sandboxes.listDirectory(caller, params.sandboxId, folder, page);
+        if (listing.truncated) reply.header("x-truncated", "true");
+        return paged(input, listing);
       },
     ),
     route(
