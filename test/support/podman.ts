@@ -10,6 +10,12 @@ import { vi } from "vitest";
 const PATH = "/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin";
 const BUSYBOX = "/bin/busybox";
 const CGROUPS = "/sys/fs/cgroup";
+/** No setting moves these three folders. */
+const SERVICE = `for folder in /run/containers /run/runc /var/lib/containers; do
+  mkdir -p $folder && mount -t tmpfs tmpfs $folder || exit
+done
+podman system service --time=0 "$0" &
+read -r _`;
 
 export interface Podman {
   readonly socketPath: string;
@@ -28,6 +34,8 @@ export interface Podman {
 export interface ImageContents {
   /** Each comes with its libraries, and is on the `PATH`. */
   readonly programs?: readonly string[];
+  /** The program in `/bin` that `sh` is, in place of BusyBox. */
+  readonly shell?: string;
   /** Paths of the image to leave out, such as `bin/nc`. */
   readonly without?: readonly string[];
   /** Dockerfile instructions, such as `USER 1000`. */
@@ -50,7 +58,7 @@ export async function startPodman(): Promise<Podman> {
     "unshare",
     [
       ...["--pid", "--mount-proc", "--kill-child", "catatonit", "--", "sh", "-c"],
-      ...['podman system service --time=0 "$0" & read -r _', host],
+      ...[SERVICE, host],
     ],
     { cwd: folder, env: writeSettings(folder), stdio: ["pipe", "ignore", "pipe"] },
   );
@@ -148,7 +156,8 @@ function canOverlay(folder: string): boolean {
   return fs.statfsSync(folder).type !== OVERLAYFS_MAGIC;
 }
 
-async function fillImage(root: string, { programs = [], without = [] }: ImageContents) {
+async function fillImage(root: string, contents: ImageContents) {
+  const { programs = [], without = [], shell = "busybox" } = contents;
   const copy = (path: string) => fs.cpSync(path, join(root, path), { dereference: true });
   for (const name of ["etc", "root", "tmp", "usr/local/bin"])
     fs.mkdirSync(join(root, name), { recursive: true });
@@ -158,7 +167,8 @@ async function fillImage(root: string, { programs = [], without = [] }: ImageCon
   fs.writeFileSync(join(root, "etc/group"), "root:x:0:\n");
   copy(BUSYBOX);
   for (const applet of (await run(BUSYBOX, ["--list"])).trim().split("\n"))
-    if (applet !== "busybox") fs.symlinkSync("busybox", join(root, "bin", applet));
+    if (applet !== "busybox")
+      fs.symlinkSync(applet === "sh" ? shell : "busybox", join(root, "bin", applet));
   for (const program of programs) {
     copy(program);
     for (const library of (await run("ldd", [program])).match(/\/\S+/g) ?? []) copy(library);

@@ -1,0 +1,93 @@
+import { createInterface } from "node:readline";
+import type { ImageInspectInfo } from "dockerode";
+import { GestaltError } from "gestaltd/sdk";
+import { invalid, type Settings } from "./config.js";
+import { type Engine, ignoring, Refusal } from "./engine.js";
+import { LABELS } from "./names.js";
+
+const PULL_TIMEOUT_MS = 10 * 60_000;
+const MAX_REFERENCE_LENGTH = 400;
+
+/** dockerode puts a name in a URL's path unescaped, so nothing but a reference may pass. */
+const WORD = "[a-z0-9]+(?:(?:[._]|__|-+)[a-z0-9]+)*";
+const REFERENCE = new RegExp(
+  `^(?:${WORD}:\\d+/)?${WORD}(?:/${WORD})*(?<tag>:\\w[\\w.-]{0,127})?(?<digest>@sha256:[0-9a-f]{64})?$`,
+);
+
+/** Asked for a name without a tag, an engine pulls every tag. */
+export function withTag(reference: string): string {
+  const parts = reference.length <= MAX_REFERENCE_LENGTH && REFERENCE.exec(reference)?.groups;
+  if (parts) return parts.tag || parts.digest ? reference : `${reference}:latest`;
+  const shown = JSON.stringify(reference.slice(0, 100));
+  throw invalid(`${shown} is not the name of an image, such as docker.io/library/python:3.13`);
+}
+
+/** The images that sandboxes may start from. */
+export class Images {
+  readonly #engine: Engine;
+  readonly #settings: Settings;
+  readonly #exact: readonly string[];
+  readonly #prefixes: readonly string[];
+  readonly #pulls = new Map<string, Promise<void>>();
+
+  constructor(engine: Engine, settings: Settings) {
+    const patterns = [settings.image, ...(settings.allowedImages ?? ["*"])];
+    const isPrefix = (pattern: string, at: number) => at > 0 && pattern.endsWith("*");
+    this.#engine = engine;
+    this.#settings = settings;
+    this.#exact = patterns.filter((pattern, at) => !isPrefix(pattern, at)).map(withTag);
+    this.#prefixes = patterns.filter(isPrefix).map((pattern) => pattern.slice(0, -1));
+  }
+
+  async obtain(named: string = this.#settings.image): Promise<ImageInspectInfo> {
+    const name = withTag(named);
+    const { pull, image: fallback, allowedImages = [] } = this.#settings;
+    if (!this.#exact.includes(name) && !this.#prefixes.some((start) => name.startsWith(start))) {
+      const choices = [fallback, ...allowedImages].join(", ");
+      throw new GestaltError("permission_denied", `the image "${name}" is not among ${choices}`);
+    }
+    let image = pull === "always" ? undefined : await inspectImage(this.#engine, name);
+    if (!image && pull !== "never") {
+      await this.#pullOnce(name);
+      image = await inspectImage(this.#engine, name);
+    }
+    if (!image) {
+      const advice = "pull it there, or change this runtime's pull policy";
+      throw new GestaltError("failed_precondition", `the engine has no image "${name}"; ${advice}`);
+    }
+    // By its name or its digest, anyone could otherwise start from another's files.
+    if (image.Config.Labels?.[LABELS.owner]) {
+      throw new GestaltError("permission_denied", `"${name}" is a snapshot, and not an image`);
+    }
+    return image;
+  }
+
+  #pullOnce(name: string): Promise<void> {
+    const pull = this.#pulls.get(name) ?? this.#pull(name).finally(() => this.#pulls.delete(name));
+    this.#pulls.set(name, pull);
+    return pull;
+  }
+
+  /** A pull that fails half way has had its 200 already, and says so in a line of its progress. */
+  #pull(fromImage: string): Promise<void> {
+    const what = `pull "${fromImage}"`;
+    return this.#engine.call(
+      what,
+      async (docker, abortSignal) => {
+        const input = await docker.createImage({ fromImage, abortSignal });
+        for await (const line of createInterface({ input, signal: abortSignal })) {
+          const { error, errorDetail } = JSON.parse(line || "{}");
+          const failure = errorDetail?.message ?? error;
+          if (failure) throw new Refusal(what, 500, failure);
+        }
+      },
+      { timeoutMs: PULL_TIMEOUT_MS },
+    );
+  }
+}
+
+export function inspectImage(engine: Engine, name: string): Promise<ImageInspectInfo | undefined> {
+  return engine
+    .call(`inspect the image "${name}"`, (docker) => docker.getImage(name).inspect())
+    .catch(ignoring(404));
+}
