@@ -41,6 +41,15 @@ server:
   egress:
     # With "deny", a plugin reaches only the hosts in its own egress.allowedHosts. See docs/egress.md.
     defaultAction: allow
+  # These are the defaults. See docs/sandboxes.md.
+  sandboxes:
+    idleTimeout: 5m
+    ttl: 24h
+    maxTtl: 30d
+    maxPerSubject: 20
+    maxSnapshotsPerSubject: 50
+    # Without a policy, every subject may use sandboxes.
+    # authorizationPolicy: staff
   providers:
     # The store for the daemon's own records.
     indexeddb: main
@@ -139,6 +148,23 @@ providers:
       # Audit records go wherever the logs go.
       source: inherit
 
+# Where sandboxes and hosted providers run.
+runtime:
+  providers:
+    bubblewrap:
+      source: bubblewrap
+      default: true
+      # The most that a sandbox may ask to reach.
+      egress:
+        allowedHosts: [registry.npmjs.org, pypi.org, files.pythonhosted.org]
+      config:
+        # For each sandbox. These are the defaults, and "gestaltd doctor" says which are enforced.
+        memoryBytes: 2147483648
+        maxProcesses: 512
+        diskBytes: 10737418240
+        # Sandboxes see the system's programs, and whatever is listed here.
+        # readOnlyPaths: [/opt/toolchain]
+
 plugins:
   # Served at /api/v1/notes/<operation>.
   notes:
@@ -208,6 +234,10 @@ plugins:
   #   # A provider does not inherit the daemon's environment.
   #   env:
   #     TZ: Europe/Berlin
+  #   # Runs it in a sandbox, for code that you do not trust. See docs/hosted.md.
+  #   execution:
+  #     mode: hosted
+  #     runtime: { provider: bubblewrap }
   #   indexeddb:
   #     objectStores: [tickets]
   #   # Without a policy, every subject may use it.

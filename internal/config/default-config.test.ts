@@ -17,6 +17,7 @@ test("the default config is private, and valid with no variable set", async () =
     { name: "main", config: { dsn: `sqlite://${dirname(file)}/gestalt.db` } },
     { name: "memory" },
     { kind: "authorization", indexeddb: { provider: "main", db: "authorization.indexeddb" } },
+    { kind: "runtime", name: "bubblewrap" },
     { name: "simple", indexeddb: { provider: "main", db: "simple_agent" } },
     { name: "notes", cache: ["memory"] },
     { name: "httpbin" },

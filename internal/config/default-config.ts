@@ -85,6 +85,12 @@ providers:
         #   deep: anthropic/claude-sonnet-4-5
         #   local: ollama/llama3.2
 
+runtime:
+  providers:
+    # Sandboxes need Linux and the bubblewrap package. "gestaltd doctor" says whether they work.
+    bubblewrap:
+      source: bubblewrap
+
 plugins:
   notes:
     source: notes

@@ -24,6 +24,7 @@ test("a daemon starts with a secret from a process, and doctor is safe beside it
     overlay: {
       server: { encryptionKey: { secret: { provider: "vault", name: "key" } } },
       providers: { secrets: { vault: { source: "./vault" } } },
+      runtime: { providers: { bubblewrap: { config: { bwrapPath: "/no/bwrap" } } } },
     },
   });
   expect(await doctor(daemon.home, "-c", "overlay.yaml", "--port", "0")).toEqual({
@@ -36,6 +37,8 @@ test("a daemon starts with a secret from a process, and doctor is safe beside it
       'ok    indexeddb provider "main" 0.1.0 is ready',
       'ok    cache provider "memory" 0.1.0 is ready',
       'ok    authorization provider "indexeddb" 0.1.0 is ready',
+      'ok    runtime provider "bubblewrap" 0.1.0 is ready',
+      expect.stringMatching(/^warn .* cannot make sandboxes: .*(install bubblewrap|need Linux)/),
       'ok    agent provider "simple" 0.1.0 is ready',
       'ok    plugin "notes" 0.1.0 is ready',
     ],

@@ -24,9 +24,14 @@ const TEST_DEFAULTS = {
   plugins: { httpbin: { egress: { allowedHosts: ["127.0.0.1"] } } },
   providers: { telemetry: { default: { source: "stdout", config: { level: "debug" } } } },
 };
+/** Most tests use no sandbox, and the runtime is one more process to start. */
+const WITHOUT_RUNTIME = { runtime: { providers: { bubblewrap: null } } };
 
 export interface DaemonOptions {
-  /** Layered over the default config. Without it, the daemon finds or writes a config by itself. */
+  /**
+   * Layered over the default config, whose runtime is kept only if this has a `runtime` key. Without
+   * it, the daemon finds or writes a config by itself.
+   */
   readonly overlay?: object;
   /** Providers that `overlay` may name as `./<name>`, each as `kind:path` from the package's root. */
   readonly sources?: Readonly<Record<string, string>>;
@@ -155,7 +160,10 @@ export class DaemonProcess {
     }
     const files = [
       writeDefaultConfig(this.home),
-      this.#write("test.yaml", TEST_DEFAULTS),
+      this.#write("test.yaml", {
+        ...TEST_DEFAULTS,
+        ...(!("runtime" in overlay) && WITHOUT_RUNTIME),
+      }),
       this.#write("overlay.yaml", overlay),
     ];
     return files.flatMap((file) => ["--config", file]);

@@ -143,11 +143,13 @@ export class Machine {
       ...(this.#isRoot ? [] : ["--unshare-user"]),
       ...[
         "--unshare-pid",
- "--unshare-net", "--unshare-ipc",       "--die-with-parent",
+        "--unshare-net",
+        "--unshare-ipc",
+        "--die-with-parent",
         ...capabilities(["DAC_OVERRIDE", "FOWNER", "CHOWN", "FSETID"]),
       ],
       // The C library needs /proc to set a mode without following a symlink.
- ...["--proc", "/proc", ...this.#viewOf(SYSTEM_PATHS).args, ...binds, "--", ...argv],
+      ...["--proc", "/proc", ...this.#viewOf(SYSTEM_PATHS).args, ...binds, "--", ...argv],
     ];
     return runProgram(this.programs.bwrap, args, goodStatuses);
   }
