@@ -53,7 +53,7 @@ export function checkReadOnlyPaths(paths: readonly string[]): void {
 }
 
 export function resolveMounts(mounts: readonly Mount[]): ResolvedMount[] {
-  return mounts.flatMap(({ path, access }) => {
+  return mounts.flatMap(({ path, access }): ResolvedMount[] => {
     const real = realOf(path);
     if (access === "hidden") return real ? [{ path: real, access, real }] : [];
     if (!real) throw invalid(`cannot mount ${path}, which does not exist`);
