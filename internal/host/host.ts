@@ -7,19 +7,24 @@ import { type ProviderKindName, STATE_DIR_VARIABLE } from "../../sdk/provider/pr
 import { type Channel, listen, type RpcServer } from "../../sdk/rpc/index.js";
 import type { Deployment, PreparedProvider } from "../artifacts/types.js";
 import { systemResolver } from "../config/addresses.js";
-import type { ProviderEntry } from "../config/types.js";
+import type { Limits, ProviderEntry } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { type Binding, dependenciesOf, storageBindings } from "./bindings.js";
 import { type Spawn, spawner } from "./child.js";
 import { EgressProxy, type EgressRule } from "./egress/proxy.js";
 import { scrubbed } from "./environment.js";
 import type { Greeting } from "./handshake.js";
+import { Pool } from "./hosted/pool.js";
+import { Runtimes } from "./hosted/runtimes.js";
+import type { Launcher } from "./launcher.js";
 import { localLauncher } from "./local-launcher.js";
 import { ProviderChannel } from "./provider-channel.js";
+import { ProviderOutput } from "./provider-output.js";
 import { Reaper } from "./reaper.js";
-import { Supervisor } from "./supervisor.js";
+import type { Supervised } from "./supervised.js";
+import { Supervisor, type SupervisorOptions } from "./supervisor.js";
 
-/** A socket's whole path may have 103 bytes on macOS, and ours add up to 40 to the folder's. */
+/** A socket's whole path may have 103 bytes on macOS, and ours add up to 43 to the folder's. */
 const MAX_TEMP_PATH_BYTES = 60;
 /** Callers stop before what they call, so that they can finish their work. The rest stop last. */
 const STOP_FIRST: readonly ProviderKindName[] = ["agent", "plugin", "runtime"];
@@ -45,15 +50,24 @@ export interface FirstStart {
   readonly error: GestaltError | undefined;
 }
 
+/** What the host has for each provider. `bindings` and `variables` are whole once it is launched. */
+interface Slot {
+  readonly provider: PreparedProvider;
+  readonly directory: string;
+  readonly output: ProviderOutput;
+  readonly bindings: Binding[];
+  readonly variables: Record<string, string>;
+}
+
 /** Every provider process of a deployment, and the sockets that they call the daemon on. */
 export class Host {
   readonly spawn: Spawn;
   readonly egress: EgressProxy;
-  readonly #all: { readonly supervisor: Supervisor; readonly hosted: HostedProvider }[];
+  readonly runtimes: Runtimes;
+  readonly #all: (Slot & { readonly supervisor: Supervised; readonly hosted: HostedProvider })[];
   readonly #directory: string;
   readonly #stateDirectory: string;
   readonly #reaper: Reaper;
-  readonly #variables = new Map<PreparedProvider, Record<string, string>>();
   readonly #servers: RpcServer[] = [];
   #announceReady = () => {};
 
@@ -72,33 +86,22 @@ export class Host {
     const daemonReady = new Promise<void>((resolve) => {
       this.#announceReady = resolve;
     });
+    this.runtimes = new Runtimes(config, launcher, environment, this.#directory);
+    const shared = { limits: config.server.limits, telemetry, daemonReady };
     this.#all = providers.map((provider, at) => {
-      const supervisor = new Supervisor({
-        provider,
-        limits: config.server.limits,
-        telemetry,
-        daemonReady,
-        dependencies: () =>
-          Promise.all(
-            dependenciesOf(provider).map((key) => this.#find(...key).supervisor.firstStart),
-          ),
-        launch: (onOutput) => {
-          const variables = this.#variables.get(provider) ?? {};
-          return launcher.launch({
-            provider,
-            directory: this.#directoryOf(at),
-            variables,
-            onOutput,
-          });
-        },
-      });
+      const output = new ProviderOutput(provider.entry, telemetry);
+      const directory = join(this.#directory, String(at));
+      const slot: Slot = { provider, directory, output, bindings: [], variables: {} };
+      const supervisor = this.#supervise(slot, launcher, shared);
       const channel = new ProviderChannel(supervisor, telemetry);
+      if (provider.entry.kind === "runtime") {
+        slot.bindings.push(this.runtimes.add({ supervisor, channel, output }));
+        slot.variables[STATE_DIR_VARIABLE] = join(this.#stateDirectory, provider.entry.name);
+      }
       const greeting = () => supervisor.greeting;
-      const conceal = (secrets: readonly string[]) => supervisor.handed.add(secrets);
-      return {
-        supervisor,
-        hosted: { provider, channel, greeting, conceal, trouble: () => supervisor.trouble },
-      };
+      const conceal = (secrets: readonly string[]) => output.handed.add(secrets);
+      const hosted = { provider, channel, greeting, conceal, trouble: () => supervisor.trouble };
+      return { ...slot, supervisor, hosted };
     });
   }
 
@@ -109,8 +112,8 @@ export class Host {
   }
 
   /** Undefined unless that sandbox holds a hosted provider. */
-  egressRule(_runtime: string, _sandboxId: string): EgressRule | undefined {
-    return undefined;
+  egressRule(runtime: string, sandboxId: string): EgressRule | undefined {
+    return this.runtimes.egressRule(runtime, sandboxId);
   }
 
   channelOf(kind: ProviderKindName, name: string): Channel {
@@ -118,27 +121,31 @@ export class Host {
   }
 
   /**
-   * Starts every process at once; each is configured when its dependencies are up. `callbacks`
-   * gives the daemon's own services that an entry may call.
+   * Starts every process at once, and a hosted one when its runtime is up. Each is configured when
+   * its dependencies are up. `callbacks` gives the daemon's own services that an entry may call.
    */
   async launch(callbacks: (entry: ProviderEntry) => Binding[]): Promise<void> {
+    for (const { provider, bindings } of this.#all) {
+      const storage = storageBindings(provider.entry, (kind, name) => this.channelOf(kind, name));
+      bindings.push(...storage, ...callbacks(provider.entry));
+    }
+    const hosted = this.#all.filter(({ provider }) => provider.entry.execution);
+    await this.runtimes.openRelay(hosted.flatMap(({ bindings }) => bindings));
     await Promise.all(
-      this.#all.map(async ({ supervisor }, at) => {
-        const { provider } = supervisor;
-        const storage = storageBindings(provider.entry, (kind, name) => this.channelOf(kind, name));
-        mkdirSync(this.#directoryOf(at), { mode: 0o700 });
-        const { kind, name } = provider.entry;
-        this.#variables.set(provider, {
-          ...(await this.#serve(at, [...storage, ...callbacks(provider.entry)])),
-          ...(kind === "runtime" && { [STATE_DIR_VARIABLE]: join(this.#stateDirectory, name) }),
-        });
-        supervisor.start();
+      this.#all.map(async (slot) => {
+        mkdirSync(slot.directory, { mode: 0o700 });
+        await this.#serve(slot);
+        slot.supervisor.start();
       }),
     );
   }
 
-  /** Resolves when all but the plugins are up, and rejects when one of those cannot start. */
+  /**
+   * Resolves when all but the plugins are up. It rejects when one of those cannot start, or when any
+   * provider's runtime cannot host it.
+   */
   async essentialsStarted(): Promise<void> {
+    await Promise.all(this.#all.map(({ provider }) => this.runtimes.check(provider.entry)));
     await Promise.all(
       this.#essentials.map(async ({ firstStart }) => {
         const error = await firstStart;
@@ -181,6 +188,7 @@ export class Host {
         supervisors.filter((one) => one.provider.entry.kind === kind).map((one) => one.stop()),
       );
     }
+    this.runtimes.close();
     await lastWrites?.();
     await Promise.all(supervisors.map((one) => one.stop()));
     await Promise.all(this.#servers.map((server) => server.close()));
@@ -189,23 +197,48 @@ export class Host {
     rmSync(this.#directory, { recursive: true, force: true });
   }
 
-  get #essentials(): Supervisor[] {
+  get #essentials(): Supervised[] {
     return this.#all
       .map(({ supervisor }) => supervisor)
       .filter(({ provider }) => provider.entry.kind !== "plugin");
   }
 
-  #directoryOf(at: number): string {
-    return join(this.#directory, String(at));
+  #supervise(
+    { provider, directory, output, bindings, variables }: Slot,
+    launcher: Launcher,
+    shared: Pick<SupervisorOptions, "telemetry" | "daemonReady"> & { readonly limits: Limits },
+  ): Supervised {
+    const { entry } = provider;
+    const { execution } = entry;
+    const request = { provider, directory, variables };
+    const options: SupervisorOptions = {
+      ...{ ...shared, provider, output },
+      restarts: entry.kind === "plugin" ? "always" : "once-started",
+      dependencies: () =>
+        Promise.all(
+          dependenciesOf(provider).map((key) => this.#find(...key).supervisor.firstStart),
+        ),
+      launch: (onOutput) => launcher.launch({ ...request, onOutput }),
+    };
+    if (!execution) return new Supervisor(options);
+    const runtime = () => this.runtimes.named(execution.runtime);
+    // Once an instance has had the pool's drainTimeout, it is stopped as any provider is.
+    const { startupTimeoutMs, healthCheckIntervalMs } = execution.pool ?? shared.limits;
+    const limits = { ...shared.limits, startupTimeoutMs, healthCheckIntervalMs };
+    return new Pool({
+      ...{ ...options, limits },
+      launchable: (signal) => runtime().admit(entry, signal),
+      launch: (onOutput) => runtime().launch({ ...request, onOutput, bindings, output, limits }),
+    });
   }
 
-  async #serve(at: number, bindings: readonly Binding[]): Promise<Record<string, string>> {
-    const served = bindings.map(async ({ variables, services }, index) => {
-      const socketPath = join(this.#directoryOf(at), `host-${index}.sock`);
-      this.#servers.push(await listen(socketPath, services));
-      return variables.map((variable) => [variable, socketPath]);
+  async #serve({ directory, bindings, variables }: Slot): Promise<void> {
+    const served = bindings.map(async (binding, index) => {
+      const socketPath = join(directory, `host-${index}.sock`);
+      this.#servers.push(await listen(socketPath, binding.services));
+      for (const variable of binding.variables) variables[variable] = socketPath;
     });
-    return Object.fromEntries((await Promise.all(served)).flat());
+    await Promise.all(served);
   }
 
   #find(kind: ProviderKindName, name: string) {

@@ -10,7 +10,7 @@ import {
   type SpanSpec,
   type Telemetry,
 } from "../telemetry/index.js";
-import type { Supervisor } from "./supervisor.js";
+import type { Supervised } from "./supervised.js";
 
 /** A call to anything but a plugin rides out a restart that takes less than this. */
 const RESTART_PATIENCE_MS = 3000;
@@ -43,7 +43,7 @@ interface OpenCall {
 
 /** The provider was down, so the call was certainly not made. */
 export class ProviderDownError extends GestaltError {
-  constructor({ label, trouble }: Supervisor) {
+  constructor({ label, trouble }: Supervised) {
     super("unavailable", `${label} is down: ${trouble}`);
   }
 }
@@ -53,11 +53,11 @@ export class ProviderDownError extends GestaltError {
  * a deadline, metrics, a span, and errors that name the provider.
  */
 export class ProviderChannel implements Channel {
-  readonly #supervisor: Supervisor;
+  readonly #supervisor: Supervised;
   readonly #telemetry: Telemetry;
   readonly #instruments = new Map<string, Instruments>();
 
-  constructor(supervisor: Supervisor, telemetry: Telemetry) {
+  constructor(supervisor: Supervised, telemetry: Telemetry) {
     this.#supervisor = supervisor;
     this.#telemetry = telemetry;
   }

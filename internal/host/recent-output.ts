@@ -1,16 +1,14 @@
-import type { ProviderStatus } from "../../sdk/client/schemas/admin.js";
+import type { OutputLine } from "../../sdk/client/schemas/admin.js";
 
 const MAX_LINES = 200;
 const MAX_LINE_CHARACTERS = 2000;
 
-type Line = ProviderStatus["recentLogs"][number];
-
 /** The last lines that a provider printed, across its restarts. */
 export class RecentOutput {
-  readonly #lines: Line[] = [];
+  readonly #lines: OutputLine[] = [];
 
   /** `text` is masked already: a cut could leave part of a secret that no mask would find. */
-  add(stream: Line["stream"], text: string): void {
+  add(stream: OutputLine["stream"], text: string): void {
     const kept =
       text.length > MAX_LINE_CHARACTERS ? `${text.slice(0, MAX_LINE_CHARACTERS)} [cut]` : text;
     const line = { time: new Date().toISOString(), stream, text: kept };
@@ -18,7 +16,7 @@ export class RecentOutput {
   }
 
   /** Oldest first. */
-  lines(): Line[] {
+  lines(): OutputLine[] {
     return [...this.#lines];
   }
 }

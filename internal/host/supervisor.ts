@@ -1,15 +1,15 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import { within } from "../../sdk/async/within.js";
-import type { ProviderStatus } from "../../sdk/client/schemas/admin.js";
+import type { OutputLine, ProviderStatus } from "../../sdk/client/schemas/admin.js";
 import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
 import { type Channel, createChannel } from "../../sdk/rpc/index.js";
 import type { PreparedProvider } from "../artifacts/types.js";
 import type { Limits } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
-import { HandedSecrets } from "./handed-secrets.js";
 import { beginBackgroundWork, checkHealth, type Greeting, handshake } from "./handshake.js";
 import type { LaunchRequest, Process } from "./launcher.js";
-import { RecentOutput } from "./recent-output.js";
+import type { ProviderOutput } from "./provider-output.js";
+import { labelOf, type Supervised, Waiters } from "./supervised.js";
 
 const OUTPUT_LINES = 20;
 const FIRST_BACK_OFF_MS = 100;
@@ -22,34 +22,35 @@ const STARTING = "it is starting";
 
 export interface SupervisorOptions {
   readonly provider: PreparedProvider;
-  readonly limits: Limits;
+  readonly limits: Pick<Limits, "startupTimeoutMs" | "healthCheckIntervalMs" | "drainTimeoutMs">;
   readonly telemetry: Telemetry;
+  readonly output: ProviderOutput;
+  /** `once-started` gives up if the first start fails, since the daemon then reports that itself. */
+  readonly restarts: "always" | "once-started" | "never";
+  /** Resolves when there is somewhere to launch it. */
+  readonly launchable?: (signal: AbortSignal) => Promise<unknown>;
   readonly launch: (onOutput: LaunchRequest["onOutput"]) => Process;
   /** Resolves when the providers that this one uses have had their first start. */
   readonly dependencies: () => Promise<unknown>;
   /** Resolves when the daemon is ready. */
   readonly daemonReady: Promise<void>;
+  readonly onUp?: () => void;
 }
 
 /** Keeps one provider running: starts it, watches its health, and restarts it with back-off. */
-export class Supervisor {
+export class Supervisor implements Supervised {
   readonly provider: PreparedProvider;
-  /** Such as `plugin "notes"` or `agent provider "simple"`. */
   readonly label: string;
-  /** Resolves after the first try at starting, to its error if it failed. */
   readonly firstStart: Promise<GestaltError | undefined>;
-  /** Undefined while the provider is down. */
   connection: Channel | undefined;
-  /** From the latest handshake. It outlasts a crash. */
   greeting: Greeting | undefined;
-  /** Why the provider cannot serve, while it cannot. */
   trouble: string | undefined = STARTING;
-  readonly handed = new HandedSecrets();
+  /** It has failed, and will not be launched again. */
+  gaveUp = false;
   readonly #options: SupervisorOptions;
   readonly #stopping = new AbortController();
-  readonly #waiting = new Set<() => void>();
+  readonly #waiters = new Waiters();
   #settleFirstStart: (error: GestaltError | undefined) => void = () => {};
-  readonly #recent = new RecentOutput();
   /** Of the current process alone, for the error that says why it ended. */
   #output: string[] = [];
   #launches = 0;
@@ -58,13 +59,16 @@ export class Supervisor {
   #loop: Promise<void> | undefined;
 
   constructor(options: SupervisorOptions) {
-    const { kind, name } = options.provider.entry;
     this.#options = options;
     this.provider = options.provider;
-    this.label = `${kind === "plugin" ? kind : `${kind} provider`} "${name}"`;
+    this.label = labelOf(options.provider.entry);
     this.firstStart = new Promise((resolve) => {
       this.#settleFirstStart = resolve;
     });
+  }
+
+  get process(): Process | undefined {
+    return this.#process;
   }
 
   start(): void {
@@ -73,25 +77,16 @@ export class Supervisor {
 
   async stop(): Promise<void> {
     this.#stopping.abort();
-    for (const resume of this.#waiting) resume();
+    this.#waiters.resumeAll();
     await this.#process?.stop(this.connection ? this.#options.limits.drainTimeoutMs : 0);
     await this.#loop;
     this.trouble = "the daemon is shutting down";
     this.#settleFirstStart(new GestaltError("canceled", `${this.label} was stopped`));
   }
 
-  /** Resolves when the provider is up, or `timeoutMs` later. */
   whenUp(timeoutMs: number): Promise<void> {
     if (this.connection || this.#stopping.signal.aborted) return Promise.resolve();
-    return new Promise((resolve) => {
-      const resume = () => {
-        clearTimeout(timer);
-        this.#waiting.delete(resume);
-        resolve();
-      };
-      const timer = setTimeout(resume, timeoutMs);
-      this.#waiting.add(resume);
-    });
+    return this.#waiters.wait(timeoutMs);
   }
 
   status(): ProviderStatus {
@@ -105,39 +100,39 @@ export class Supervisor {
       pid: this.#process?.pid,
       restarts: Math.max(this.#launches - 1, 0),
       readyAt: this.connection && this.#readyAt,
-      recentLogs: this.#recent.lines(),
+      recentLogs: this.#options.output.recent.lines(),
     };
   }
 
   get #state(): ProviderStatus["state"] {
-    if (this.#stopping.signal.aborted) return "stopped";
+    if (this.#stopping.signal.aborted || this.gaveUp) return "stopped";
     if (this.connection) return this.trouble ? "unhealthy" : "ready";
     return this.trouble === STARTING ? "starting" : "restarting";
   }
 
   async #supervise(): Promise<void> {
-    const { log, mask } = this.#options.telemetry;
+    const { telemetry, output, restarts } = this.#options;
     const { signal } = this.#stopping;
     for (let failures = 0, first = true; !signal.aborted; failures++, first = false) {
       const { cause, servedMs } = await this.#runOnce();
       if (signal.aborted) return;
-      this.trouble = mask(`${servedMs === undefined ? "failed to start" : "stopped"}: ${cause}`);
-      const output =
+      const how = output.mask(
+        `${servedMs === undefined ? "failed to start" : "stopped"}: ${cause}`,
+      );
+      const lastOutput =
         this.#output.length > 0 ? `; its last output:\n${this.#output.join("\n")}` : "";
-      const error = new GestaltError("unavailable", `${this.label} ${this.trouble}${output}`);
-      this.trouble = `it ${this.trouble}`;
+      const error = new GestaltError("unavailable", `${this.label} ${how}${lastOutput}`);
+      const neverStarted = first && servedMs === undefined;
+      this.trouble = `it ${how}`;
+      this.gaveUp = restarts === "never" || (restarts === "once-started" && neverStarted);
       this.#settleFirstStart(error);
-      // The daemon cannot start without this provider, and reports the error itself.
-      if (first && servedMs === undefined && this.provider.entry.kind !== "plugin") return;
+      if (restarts === "never") telemetry.log.error(output.fields, error.message);
+      if (this.gaveUp) return;
       if ((servedMs ?? 0) >= STABLE_MS) failures = 0;
       const delayMs = Math.min(FIRST_BACK_OFF_MS * 2 ** failures, MAX_BACK_OFF_MS);
-      log.error({ ...this.#fields, restart_in_ms: delayMs }, error.message);
+      telemetry.log.error({ ...output.fields, restart_in_ms: delayMs }, error.message);
       await sleep(delayMs, undefined, { signal }).catch(() => {});
     }
-  }
-
-  get #fields() {
-    return { provider: this.provider.entry.name, kind: this.provider.entry.kind };
   }
 
   /** One life of the process, and why it ended. */
@@ -147,8 +142,10 @@ export class Supervisor {
     let upAt: number | undefined;
     let cause: string;
     this.#output = [];
-    this.#launches++;
     try {
+      if (this.#options.launchable) await this.#options.launchable(this.#stopping.signal);
+      this.#stopping.signal.throwIfAborted();
+      this.#launches++;
       const process = this.#options.launch((stream, line) => this.#onOutput(stream, line));
       this.#process = process;
       const serve = async () => {
@@ -174,34 +171,40 @@ export class Supervisor {
     const { startupTimeoutMs } = this.#options.limits;
     const target = await within(startupTimeoutMs, process.listening(signal));
     if (target) return createChannel(target);
-    throw new Error(
-      `it did not listen on its socket within ${startupTimeoutMs / 1000}s (server.limits.startupTimeout)`,
-    );
+    throw new Error(`it did not listen on its socket within ${this.#startupLimit}`);
+  }
+
+  get #startupLimit(): string {
+    const section = this.provider.entry.execution?.pool
+      ? "execution.runtime.pool"
+      : "server.limits";
+    return `${this.#options.limits.startupTimeoutMs / 1000}s (${section}.startupTimeout)`;
   }
 
   async #greet(channel: Channel, { pid }: Process, signal: AbortSignal): Promise<void> {
-    const { limits, telemetry, dependencies } = this.#options;
+    const { limits, telemetry, output, dependencies } = this.#options;
     await dependencies();
     const deadline = Date.now() + limits.startupTimeoutMs;
     const greeting = await handshake(this.provider.entry, channel, { signal, deadline });
     signal.throwIfAborted();
     for (const warning of greeting.warnings)
-      telemetry.log.warn(this.#fields, telemetry.mask(warning));
+      telemetry.log.warn(output.fields, telemetry.mask(warning));
     telemetry.log[this.greeting ? "info" : "debug"](
-      { ...this.#fields, pid },
+      { ...output.fields, pid },
       `${this.label} is up`,
     );
     this.greeting = greeting;
     this.connection = channel;
     this.#readyAt = new Date().toISOString();
     this.trouble = undefined;
+    this.#options.onUp?.();
     this.#settleFirstStart(undefined);
-    for (const resume of this.#waiting) resume();
+    this.#waiters.resumeAll();
   }
 
   /** Resolves to a cause when the provider stops answering. Saying that it is unwell is an answer. */
   async #watch(channel: Channel, signal: AbortSignal): Promise<string> {
-    const { limits, telemetry, daemonReady } = this.#options;
+    const { limits, telemetry, output, daemonReady } = this.#options;
     if (this.provider.entry.kind !== "plugin") {
       await daemonReady;
       await beginBackgroundWork(channel, {
@@ -214,9 +217,9 @@ export class Supervisor {
       const deadline = Date.now() + Math.max(limits.healthCheckIntervalMs, 1000);
       try {
         const complaint = await checkHealth(channel, { signal, deadline });
-        const trouble =
-          complaint && telemetry.mask(this.handed.mask(`it is not healthy: ${complaint}`));
-        if (trouble && !this.trouble) telemetry.log.warn(this.#fields, `${this.label}: ${trouble}`);
+        const trouble = complaint && output.mask(`it is not healthy: ${complaint}`);
+        if (trouble && !this.trouble)
+          telemetry.log.warn(output.fields, `${this.label}: ${trouble}`);
         this.trouble = trouble;
         missed = 0;
       } catch (error) {
@@ -229,18 +232,15 @@ export class Supervisor {
   /** A broken connection is usually the first sign of an exit, and the exit says more. */
   async #explain(error: unknown): Promise<string> {
     if (hasCode(error, "deadline_exceeded")) {
-      return `it did not answer the handshake within ${this.#options.limits.startupTimeoutMs / 1000}s (server.limits.startupTimeout)`;
+      return `it did not answer the handshake within ${this.#startupLimit}`;
     }
     const ended = this.#process?.ended;
     const how = ended && (await within(hasCode(error, "unavailable") ? EXIT_NOTICE_MS : 0, ended));
     return how ? `it ${how}` : messageOf(error);
   }
 
-  #onOutput(stream: "stdout" | "stderr", text: string): void {
-    const { log, mask } = this.#options.telemetry;
-    const line = mask(this.handed.mask(text));
+  #onOutput(stream: OutputLine["stream"], text: string): void {
+    const line = this.#options.output.record(stream, text);
     if (this.#output.push(line) > OUTPUT_LINES) this.#output.shift();
-    this.#recent.add(stream, line);
-    log.info({ ...this.#fields, stream }, line);
   }
 }

@@ -3,7 +3,10 @@ import type { PageQuery } from "./plugins.js";
 import type {
   AuditEntry,
   AuditQuery,
+  OutputLine,
   ProviderStatus,
+  RuntimeSession,
+  RuntimeStatus,
   Settings,
   User,
   UserDeletion,
@@ -30,6 +33,18 @@ export interface AdminApi {
     list(query?: PageQuery, options?: CallOptions): Promise<Page<ProviderStatus>>;
     get(kind: string, name: string, options?: CallOptions): Promise<ProviderStatus>;
   };
+  readonly runtimes: {
+    list(query?: PageQuery, options?: CallOptions): Promise<Page<RuntimeStatus>>;
+    /** Newest first. Those that have ended are kept for a while. */
+    sessions(name: string, query?: PageQuery, options?: CallOptions): Promise<Page<RuntimeSession>>;
+    /** Oldest first. */
+    logs(
+      name: string,
+      sessionId: string,
+      query?: PageQuery,
+      options?: CallOptions,
+    ): Promise<Page<OutputLine>>;
+  };
   readonly audit: {
     /** Newest first. A page may be short, or empty, and still have a cursor. */
     search(query?: AuditQuery, options?: CallOptions): Promise<Page<AuditEntry>>;
@@ -47,6 +62,13 @@ export function adminApi(transport: Transport): AdminApi {
       list: (query, options) => page("/providers", { ...query }, options),
       get: async (kind, name, options) =>
         json({ method: "GET", path: path`/providers/${kind}/${name}` }, options),
+    },
+    runtimes: {
+      list: (query, options) => page("/runtime/providers", { ...query }, options),
+      sessions: async (name, query, options) =>
+        page(path`/runtime/providers/${name}/sessions`, { ...query }, options),
+      logs: async (name, id, query, options) =>
+        page(path`/runtime/providers/${name}/sessions/${id}/logs`, { ...query }, options),
     },
     audit: {
       search: (query, options) =>

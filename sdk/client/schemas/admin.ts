@@ -52,12 +52,14 @@ export type UserPatch = Shape<typeof userPatch>;
 export const userDeletion = object({ status: { const: "deleted" } }, "status");
 export type UserDeletion = Shape<typeof userDeletion>;
 
-const outputLine = object(
-  { time, stream: oneOf("stdout", "stderr"), text },
+export const outputLine = object(
+  { time, stream: oneOf("stdout", "stderr", "runtime"), text },
   "time",
   "stream",
   "text",
 );
+/** What a provider printed, or what its runtime said of it. */
+export type OutputLine = Shape<typeof outputLine>;
 
 export const providerStatus = object(
   {
@@ -80,6 +82,66 @@ export const providerStatus = object(
 );
 /** A provider's process, on the replica that answered. */
 export type ProviderStatus = Shape<typeof providerStatus>;
+
+const runtimeProfile = object(
+  {
+    canHostPlugins: flag,
+    hostServiceAccess: oneOf("none", "relay", "direct"),
+    egressMode: oneOf("none", "cidr", "hostname"),
+  },
+  "canHostPlugins",
+  "hostServiceAccess",
+  "egressMode",
+);
+export type RuntimeProfile = Shape<typeof runtimeProfile>;
+
+export const runtimeStatus = object(
+  {
+    name: text,
+    driver: oneOf("local", "provider"),
+    default: { ...flag, description: "It hosts the providers that name no runtime." },
+    loaded: { ...flag, description: "It is up, and has said what it supports." },
+    sessionCount: { ...count, description: "This replica's sessions that have not ended." },
+    profile: object(
+      {
+        advertised: runtimeProfile,
+        effective: { ...runtimeProfile, description: "What this daemon can make of it." },
+      },
+      "advertised",
+      "effective",
+    ),
+    error: { ...text, description: "Why it cannot host." },
+  },
+  "name",
+  "driver",
+  "default",
+  "loaded",
+);
+/** A runtime, as a host of providers. */
+export type RuntimeStatus = Shape<typeof runtimeStatus>;
+
+export const runtimeSession = object(
+  {
+    id: text,
+    kind: text,
+    plugin: { ...text, description: "The name of the plugin or agent provider." },
+    state: oneOf("starting", "running", "stopped", "failed"),
+    reason: { ...text, description: "Why it failed." },
+    metadata: { type: "object", additionalProperties: text },
+    startedAt: time,
+    recommendedDrainAt: time,
+    expiresAt: time,
+    endedAt: time,
+  },
+  "id",
+  "kind",
+  "plugin",
+  "state",
+  "metadata",
+  "startedAt",
+);
+/** One life of a hosted provider's process. */
+export type RuntimeSession = Shape<typeof runtimeSession>;
 
 export const settings = object(
   {
