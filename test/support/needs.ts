@@ -28,7 +28,11 @@ export function program(
 }
 
 export const BUBBLEWRAP = program("bubblewrap", "0.8", ["bwrap", "--version"]);
-export const PODMAN = program("Podman", "4.3", ["podman", "--version"]);
+export const PODMAN: Need = {
+  name: "Podman 4.3 or later, and root",
+  isMet: async () =>
+    process.getuid?.() === 0 && program("Podman", "4.3", ["podman", "--version"]).isMet(),
+};
 export const GO = program("Go", "1.26", ["go", "version"]);
 export const MAKE = program("GNU Make", "3.81", ["make", "--version"]);
 export const PROMTOOL = program("promtool", "2.42", ["promtool", "--version"]);
