@@ -20,8 +20,8 @@ export class CommandRecord {
   readonly #subjectId: string;
   readonly #text: string;
   readonly #secrets: readonly string[];
-  /** More than is recorded, so that a secret which straddles the cut is still found and hidden. */
-  readonly #keptBytes: number;
+  /** What is kept beyond the cut, so that a secret which straddles it is still found and hidden. */
+  readonly #marginBytes: number;
   readonly #output = { stdout: Buffer.alloc(0), stderr: Buffer.alloc(0) };
   #isCut = false;
 
@@ -29,8 +29,11 @@ export class CommandRecord {
     this.#subjectId = caller.subject.id;
     this.#text = text;
     this.#secrets = secrets;
-    const longest = Math.max(128, ...secrets.map((secret) => Buffer.byteLength(secret)));
-    this.#keptBytes = MAX_RECORDED_BYTES + 2 * longest;
+    this.#marginBytes = Math.max(128, ...secrets.map((secret) => Buffer.byteLength(secret)));
+  }
+
+  get #keptBytes(): number {
+    return MAX_RECORDED_BYTES + this.#marginBytes;
   }
 
   get elapsedMs(): number {
@@ -48,8 +51,15 @@ export class CommandRecord {
   revision({ usage }: SandboxRecord): Revision {
     const { exit, streamOpenMs } = this;
     const mask = createMask(this.#secrets);
-    const shown = (text: string) => cutText(maskCredentials(mask(text)), MAX_RECORDED_BYTES);
-    const output = (bytes: Buffer) => shown(textBeforeCut(bytes)) || undefined;
+    const shown = (bytes: Buffer) => {
+      const text = maskCredentials(mask(textBeforeCut(bytes.subarray(0, this.#keptBytes))));
+      // Masking shortens it, and would bring half a secret at the end of the margin into view.
+      const unsure = bytes.length >= this.#keptBytes ? this.#marginBytes : 0;
+      return cutText(
+        text,
+        Math.min(MAX_RECORDED_BYTES, Math.max(0, Buffer.byteLength(text) - unsure)),
+      );
+    };
     const durationMs = exit?.durationMs ?? this.elapsedMs;
     const measured =
       streamOpenMs === undefined
@@ -61,9 +71,9 @@ export class CommandRecord {
       entry: {
         kind: "command",
         subjectId: this.#subjectId,
-        content: shown(this.#text.slice(0, this.#keptBytes)),
-        stdout: output(this.#output.stdout),
-        stderr: output(this.#output.stderr),
+        content: shown(Buffer.from(this.#text.slice(0, this.#keptBytes + 1))),
+        stdout: shown(this.#output.stdout) || undefined,
+        stderr: shown(this.#output.stderr) || undefined,
         ...exit,
         durationMs,
         truncated: this.#isCut || exit?.truncated,

@@ -1,9 +1,9 @@
+import { setMaxListeners } from "node:events";
 import { within } from "../../sdk/async/within.js";
 import { unlessNotFound } from "../../sdk/errors.js";
 import type { Access } from "../access/index.js";
 import type { ServerConfig } from "../config/types.js";
 import { SealedJson } from "../connections/sealed-json.js";
-import type { HostedProvider } from "../host/index.js";
 import type { Caller } from "../identity/caller.js";
 import type { Keys } from "../identity/keys.js";
 import { type SandboxRecord, SEALED, type Store } from "../store/index.js";
@@ -24,7 +24,7 @@ import { Keeper } from "./keeper.js";
 import { Ledger } from "./ledger.js";
 import { isOver, Lifecycle } from "./lifecycle.js";
 import { listSandboxes, listSnapshots } from "./listing.js";
-import { Runtimes } from "./runtimes.js";
+import { type RuntimeProvider, Runtimes } from "./runtimes.js";
 import type { Sandboxes } from "./service.js";
 import { SessionTies } from "./session-ties.js";
 import { Snapshots } from "./snapshots.js";
@@ -43,8 +43,7 @@ const STOP_PATIENCE_MS = 2000;
 
 export interface SandboxesDependencies {
   readonly config: ServerConfig;
-  /** The runtime providers. */
-  readonly hosted: readonly HostedProvider[];
+  readonly hosted: readonly RuntimeProvider[];
   readonly access: Access;
   readonly store: Store;
   readonly keys: Keys;
@@ -56,6 +55,8 @@ export interface SandboxesDependencies {
 export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes {
   const { access, store, telemetry, sessionState } = dependencies;
   const stop = new AbortController();
+  // Each runtime adds a chore that sleeps on it.
+  setMaxListeners(0, stop.signal);
   const context = contextOf(dependencies, stop.signal);
   const { runtimes, records, gates, ledger } = context;
   const lifecycle = new Lifecycle(context);

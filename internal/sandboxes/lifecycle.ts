@@ -24,7 +24,7 @@ export const isAwake = ({ state, step }: SandboxRecord) => state === "active" &&
 
 /**
  * A sandbox's changes of state. Each is committed as a step before the runtime is asked, which also
- * keeps other daemons off. All but `end` and `tend` run inside a change of the sandbox's gate.
+ * keeps other daemons off. `end` and `tend` begin a change of its gate, and the rest need one.
  */
 export class Lifecycle {
   readonly #context: SandboxContext;
@@ -49,7 +49,12 @@ export class Lifecycle {
    * Commits what `plan` makes of the record, and takes its step. The plan sees no step that another
    * daemon is taking, nor a create or snapshot that was cut off: it may replace any other.
    */
-  async apply(id: string, from: Provenance, plan: Plan): Promise<SandboxRecord> {
+  async apply(
+    id: string,
+    from: Provenance,
+    plan: Plan,
+    onCommitted?: () => void,
+  ): Promise<SandboxRecord> {
     const { ledger } = this.#context;
     const until = Date.now() + RIVAL_PATIENCE_MS;
     for (;;) {
@@ -66,7 +71,10 @@ export class Lifecycle {
         return undefined;
       });
       if (outcome === "left") return record;
-      if (outcome === "planned") return this.#steps.take(record, from);
+      if (outcome === "planned") {
+        onCommitted?.();
+        return this.#steps.take(record, from);
+      }
       if (Date.now() > until)
         throw new GestaltError("unavailable", `sandbox ${id} is still changing; try again`);
       if (outcome === "unfinished") await this.#quietly(id, this.#finish(id, bySystem()));
@@ -109,20 +117,23 @@ export class Lifecycle {
   async terminate(id: string, from: Provenance, why: string): Promise<SandboxRecord> {
     const { ledger, gates, audit } = this.#context;
     let isNew = false;
-    const failure = await this.apply(id, from, (record) => {
+    let isCommitted = false;
+    const plan = (record: SandboxRecord) => {
       isNew = !hasEnded(record);
       if (!isNew) return record.step && { set: { step: record.step } };
       gates.interrupt(id, ended({ ...record, message: why }));
       return ending(this.#context, record, "terminated", why, from);
-    }).then(
-      () => undefined,
-      (error: unknown) => ({ error }),
-    );
-    const record = await ledger.read(id);
-    if (failure && !hasEnded(record)) throw failure.error;
-    if (failure) this.#warn(id, failure.error);
-    if (isNew) audit(from, "delete", id);
-    return record;
+    };
+    try {
+      return await this.apply(id, from, plan, () => {
+        isCommitted = true;
+        if (isNew) audit(from, "delete", id);
+      });
+    } catch (error) {
+      if (!isCommitted) throw error;
+      this.#warn(id, error);
+      return ledger.read(id);
+    }
   }
 
   /** Does what is due: a step that was cut off or failed, the TTL, the idle timer, or pruning. */

@@ -3,7 +3,7 @@ const MIB = 1024 * KIB;
 const MINUTE_MS = 60_000;
 const HOUR_MS = 60 * MINUTE_MS;
 
-export const COMMAND_TIMEOUT_MS = 5 * MINUTE_MS;
+export const COMMAND_TIMEOUT_MS = 2 * MINUTE_MS;
 export const MAX_COMMAND_TIMEOUT_MS = 24 * HOUR_MS;
 /** Of standard output and of standard error, each. */
 export const MAX_OUTPUT_BYTES = MIB;

@@ -2,11 +2,17 @@ import type { Runtime as RuntimeInfo } from "../../sdk/client/schemas/sandboxes.
 import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
 import { Sandbox, type SandboxCapabilities } from "../../sdk/gen/gestalt/ext/v1/sandbox_pb.js";
 import { type Client, createClient } from "../../sdk/rpc/index.js";
+import type { ProviderEntry } from "../config/types.js";
 import type { HostedProvider } from "../host/index.js";
 import { invalid } from "./errors.js";
 
 const CAPABILITIES_TIMEOUT_MS = 10_000;
 const CAPABILITIES_KEPT_MS = 60_000;
+
+/** As much of a `HostedProvider` as is needed here. */
+export interface RuntimeProvider extends Pick<HostedProvider, "channel" | "conceal"> {
+  readonly provider: { readonly entry: Pick<ProviderEntry, "name" | "isDefault" | "egress"> };
+}
 
 /** One runtime provider. */
 export class Runtime {
@@ -18,7 +24,7 @@ export class Runtime {
   readonly conceal: HostedProvider["conceal"];
   #known: { readonly capabilities: SandboxCapabilities; readonly until: number } | undefined;
 
-  constructor({ provider: { entry }, channel, conceal }: HostedProvider) {
+  constructor({ provider: { entry }, channel, conceal }: RuntimeProvider) {
     this.name = entry.name;
     this.isDefault = entry.isDefault;
     this.ceiling = entry.egress.allowedHosts;
@@ -81,7 +87,7 @@ export class Runtime {
 export class Runtimes {
   readonly all: readonly Runtime[];
 
-  constructor(hosted: readonly HostedProvider[]) {
+  constructor(hosted: readonly RuntimeProvider[]) {
     this.all = hosted.map((one) => new Runtime(one));
   }
 

@@ -20,19 +20,30 @@ export class Snapshots {
   }
 
   async take(caller: Caller, sandboxId: string): Promise<SnapshotRecord> {
-    const { gates, runtimes, records, newId } = this.#context;
+    const { gates, runtimes } = this.#context;
     const origin = await openOwned(this.#context, caller, sandboxId);
+    const { id } = origin;
     await runtimes.holding(origin).require("snapshot");
+    return gates.request(id, async () => {
+      if (!(await gates.drain(id, DRAIN_MS))) throw inUse(origin);
+      // A step that failed may have left it half suspended.
+      const { state } = await this.#lifecycle.apply(id, caller, (record) =>
+        record.step && !isOver(record) ? begin("resume") : undefined,
+      );
+      return this.#make(caller, id).catch(async (error) => {
+        // Some runtimes copy only a sandbox that runs.
+        if (state !== "suspended" || !hasCode(error, "failed_precondition")) throw error;
+        await this.#lifecycle.resume(id, caller);
+        return this.#make(caller, id);
+      });
+    });
+  }
+
+  async #make(caller: Caller, sandboxId: string): Promise<SnapshotRecord> {
+    const { records, newId } = this.#context;
     const id = await newId("snapshot");
     try {
-      await gates.request(origin.id, async () => {
-        if (!(await gates.drain(origin.id, DRAIN_MS))) throw inUse(origin);
-        // The step that it would replace may have left the sandbox half suspended.
-        await this.#lifecycle.apply(origin.id, caller, (record) =>
-          record.step && !isOver(record) ? begin(record.step) : undefined,
-        );
-        await this.#lifecycle.apply(origin.id, caller, (record) => this.#plan(caller, record, id));
-      });
+      await this.#lifecycle.apply(sandboxId, caller, (record) => this.#plan(caller, record, id));
     } catch (error) {
       const left = await records.snapshots.get(id).catch(() => undefined);
       if (left?.state === "deleting") await this.#remove(left);

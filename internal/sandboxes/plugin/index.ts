@@ -22,7 +22,7 @@ const page = { limit: count(100, LISTED), cursor };
 type UrlOf = (token: string) => Promise<string>;
 
 /** Sandboxes as tools. It names every method of the service, since permissions name these. */
-export function sandboxPlugin(sandboxes: Sandboxes, urlOf?: UrlOf): Plugin {
+export function sandboxPlugin(sandboxes: Sandboxes, urlOf: UrlOf): Plugin {
   const operations: Record<Operation, BuiltInOperation> = {
     ...lifecycleOperations(sandboxes),
     ...commandOperations(sandboxes),
@@ -155,7 +155,7 @@ function snapshotOperations(sandboxes: Sandboxes) {
   };
 }
 
-function sharingOperations(sandboxes: Sandboxes, urlOf: UrlOf | undefined) {
+function sharingOperations(sandboxes: Sandboxes, urlOf: UrlOf) {
   const port = { type: "integer", minimum: 1, maximum: 65_535 } as const;
   return {
     port_url: builtInOperation(
@@ -166,7 +166,7 @@ function sharingOperations(sandboxes: Sandboxes, urlOf: UrlOf | undefined) {
       },
       async ({ sandboxId, port }, { caller }) => {
         const { token, expiresAt } = await sandboxes.exposePort(caller, sandboxId, port);
-        return { url: await urlOf?.(token), expiresAt };
+        return { url: await urlOf(token), expiresAt };
       },
     ),
     create_ref: builtInOperation(
