@@ -206,6 +206,13 @@ describe("tools", () => {
     expect([truncated, Buffer.byteLength(stdout) < 17_000]).toEqual([true, true]);
   });
 
+  test("a long message is cut in the transcript's tool", async () => {
+    const { tool } = await setUp();
+    await tool("append_message", { content: "a".repeat(60_000) });
+    const { entries } = await tool("transcript");
+    expect(entries.at(-1)).toMatchObject({ content: "a".repeat(4096), truncated: true });
+  });
+
   test("a file is read in pieces that end between characters, or as base64", async () => {
     const { at, id, tool } = await setUp();
     await tool("write_file", { path: "text", content: "a€€€" });

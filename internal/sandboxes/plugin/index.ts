@@ -7,6 +7,8 @@ import {
 import type { BuiltInOperation } from "../../plugins/built-in.js";
 import { builtInOperation, builtInPlugin, type Plugin } from "../../plugins/index.js";
 import { type Operation, PLUGIN } from "../admission.js";
+import { MAX_RECORDED_BYTES } from "../limits.js";
+import { cutText } from "../requests.js";
 import type { Sandboxes } from "../service.js";
 import { commandOperations } from "./commands.js";
 import { fileOperations } from "./files.js";
@@ -113,7 +115,11 @@ function lifecycleOperations(sandboxes: Sandboxes) {
       },
       async ({ sandboxId, limit = TRANSCRIPT_ENTRIES, cursor }, { caller }) => {
         const { items, next } = await sandboxes.transcript(caller, sandboxId, { limit, cursor });
-        return { entries: items, nextCursor: next };
+        const entries = items.map((entry) => {
+          const content = cutText(entry.content, MAX_RECORDED_BYTES);
+          return content === entry.content ? entry : { ...entry, content, truncated: true };
+        });
+        return { entries, nextCursor: next };
       },
     ),
     append_message: builtInOperation(
