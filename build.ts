@@ -58,6 +58,8 @@ await Promise.all([
       "sdk/testing/index.ts",
       "sdk/provider/run-source.ts",
       "sdk/provider/source-hooks.ts",
+      "internal/host/confinement/init.ts",
+      "internal/host/confinement/preload.ts",
       "bench/main.ts",
       "bench/*-server.ts",
     ],

@@ -5,6 +5,7 @@ import type { FirstStart } from "../host/index.js";
 import { Runtime } from "../sandboxes/index.js";
 import { createTelemetry, silenced } from "../telemetry/index.js";
 import { Daemon } from "./daemon.js";
+import { checkIsolation } from "./isolation.js";
 import { portTrouble } from "./port.js";
 import { withSecretsProviders } from "./secrets.js";
 
@@ -20,6 +21,7 @@ type Check = (deployment: Deployment, env: Environment) => Promise<Finding[]>;
 export const CHECKS: readonly Check[] = [
   checkPort,
   checkManagementPort,
+  checkIsolation,
   checkSecretsProviders,
   checkProviders,
 ];

@@ -23,6 +23,7 @@ import { AuditLog, type Store } from "../store/index.js";
 import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
 import { createWebhooks } from "../webhooks/index.js";
 import { settingsOf, userAdministration } from "./administration.js";
+import { reviewIsolation } from "./isolation.js";
 import { openPlugin, warnOfCatalogs } from "./plugins.js";
 import { recordsOf } from "./records.js";
 import { Upstreams } from "./upstreams.js";
@@ -41,6 +42,7 @@ export class Daemon {
   readonly #tokens: InvocationTokens;
   readonly #services: HttpDependencies;
   readonly #closeUpstreams: () => Promise<void>;
+  readonly #reviewIsolation: () => void;
   #phase: "starting" | "serving" | "stopping" = "starting";
   #announceStart = () => {};
   #listening: Promise<Listeners> | undefined;
@@ -114,6 +116,7 @@ export class Daemon {
     });
     const troubles = () =>
       this.#phase === "serving" ? host.troubles() : [`the daemon is ${this.#phase}`];
+    this.#reviewIsolation = () => reviewIsolation(deployment, host.confinement, telemetry.log);
     this.#host = host;
     this.#store = store;
     this.#keys = keys;
@@ -143,6 +146,7 @@ export class Daemon {
 
   /** Resolves to the port once the daemon serves. After a failure, `stop` cleans up. */
   async start(): Promise<number> {
+    this.#reviewIsolation();
     this.#listening = this.#launch();
     const { port, managementPort } = await this.#listening;
     this.managementPort = managementPort;

@@ -38,7 +38,9 @@ export function openPlugin(
     mcp: spec.mcp,
     info: prepared,
     program: hosted && new ExecutableSurface(hosted, tokens),
-    surfaces: surfacesOf({ name, spec, log, upstream: upstreamOf(name) }, host.spawn),
+    surfaces: surfacesOf({ name, spec, log, upstream: upstreamOf(name) }, (request) =>
+      host.spawn({ ...request, entry }),
+    ),
   });
   const offered = withAllowedOperations(own, allowedOperations, warn("spec.allowedOperations"));
   const field = `plugins.${name}.allowedOperations`;

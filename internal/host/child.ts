@@ -20,7 +20,7 @@ export function spawner(
   parent: string,
   inherited: NodeJS.ProcessEnv,
   reaper: Reaper,
-  confinement?: Confinement,
+  confinement: Confinement,
 ): Spawn {
   return ({ entry, ...request }) => {
     const home = mkdtempSync(join(parent, "child-"));
@@ -28,7 +28,7 @@ export function spawner(
     const removeHome = () => rm(home, { recursive: true, force: true }).catch(() => {});
     const command = { ...request, env: { ...inherited, HOME: home, TMPDIR: home, ...request.env } };
     try {
-      const confined = entry && confinement?.start(command, { entry, home, isProvider: false });
+      const confined = entry && confinement.start(command, { entry, home, isProvider: false });
       const child = confined ?? startGroup(command, reaper);
       void child.exited.then(removeHome);
       return child;

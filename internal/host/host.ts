@@ -11,6 +11,7 @@ import type { Limits, ProviderEntry } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { type Binding, dependenciesOf, storageBindings } from "./bindings.js";
 import { type Spawn, spawner } from "./child.js";
+import { Confinement } from "./confinement/index.js";
 import { EgressProxy, type EgressRule } from "./egress/proxy.js";
 import { scrubbed } from "./environment.js";
 import type { Greeting } from "./handshake.js";
@@ -63,6 +64,7 @@ interface Slot {
 export class Host {
   readonly spawn: Spawn;
   readonly egress: EgressProxy;
+  readonly confinement: Confinement;
   readonly runtimes: Runtimes;
   readonly #all: (Slot & { readonly supervisor: Supervised; readonly hosted: HostedProvider })[];
   readonly #directory: string;
@@ -80,9 +82,13 @@ export class Host {
     this.#directory = mkdtempSync(join(temp, "gestaltd-"));
     this.#stateDirectory = join(dirname(config.files[0] ?? ""), ".gestaltd/runtimes");
     this.#reaper = new Reaper(this.#directory);
-    const launcher = localLauncher(environment, this.#reaper);
     this.egress = new EgressProxy(telemetry.audit, systemResolver);
-    this.spawn = spawner(this.#directory, scrubbed(environment), this.#reaper);
+    this.confinement = new Confinement({
+      ...{ config, environment, directory: this.#directory },
+      ...{ proxy: this.egress, reaper: this.#reaper },
+    });
+    const launcher = localLauncher(environment, this.#reaper, this.confinement);
+    this.spawn = spawner(this.#directory, scrubbed(environment), this.#reaper, this.confinement);
     const daemonReady = new Promise<void>((resolve) => {
       this.#announceReady = resolve;
     });

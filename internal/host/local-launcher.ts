@@ -22,7 +22,7 @@ const LAST_OUTPUT_MS = 250;
 export function localLauncher(
   environment: NodeJS.ProcessEnv,
   reaper: Reaper,
-  confinement?: Confinement,
+  confinement: Confinement,
 ): Launcher {
   const inherited = scrubbed(environment);
   return {
@@ -44,7 +44,7 @@ export function localLauncher(
           [PARENT_PID_VARIABLE]: String(process.pid),
         },
       };
-      const confined = confinement?.start(command, { entry, home, isProvider: true });
+      const confined = confinement.start(command, { entry, home, isProvider: true });
       return processOf(confined ?? startGroup(command, reaper), program, socketPath, request);
     },
   };

@@ -293,9 +293,10 @@ test("a TLS hello reaches the server only if it names a listed host, however it 
 });
 
 test("a server that fails is a 502, and one that is not reached in time a 504", async () => {
-  const open = await overSocket(RULE, newProxy({ connectMs: 300 }));
+  const open = await overSocket();
+  const impatient = await overSocket(RULE, newProxy({ connectMs: 20 }));
   expect(await ask(open(), get("api.test", "/cut"))).toMatch(/^HTTP\/1.1 502 /);
-  expect(await ask(open(), get("slow.wild.test"))).toMatch(/^HTTP\/1.1 504 /);
+  expect(await ask(impatient(), get("slow.wild.test"))).toMatch(/^HTTP\/1.1 504 /);
   const notTls = head(`GET https://api.test:${webPort}/`, "Host: x");
   expect(await ask(open(), notTls)).toMatch(/^HTTP\/1.1 502 .*SSL/s);
   expect(audited).toEqual([]);

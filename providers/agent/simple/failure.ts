@@ -31,7 +31,8 @@ export function failureOf(error: unknown, model: Omit<Model, "language">): Failu
     .join(" ");
   const said = `${name} failed${status ? ` with HTTP ${status}` : ""}: ${detail}`;
   const misconfigured = (message: string): Failure => ({ kind: "misconfigured", message });
-  if (!endpoint) return misconfigured(said);
+  // The egress proxy's refusal already says what to do.
+  if (!endpoint || fieldOf(error, "code") === "permission_denied") return misconfigured(said);
   const { keySetting, urlSetting } = endpoint;
 
   // The vendor's own words are left out here, since they quote part of the key.
