@@ -48,11 +48,18 @@ export function containerOf(
       SecurityOpt: ["no-new-privileges"],
       Init: true,
       LogConfig: { Type: "none", Config: {} },
-      Mounts: binds,
+      Mounts: binds.filter((bind) => !needsText(bind)),
+      Binds: binds.filter(needsText).map(asText),
       Runtime: settings.ociRuntime,
     },
   };
 }
+
+/** Podman misreads a comma or a quote in `Mounts`. Every engine misreads a colon in `Binds`. */
+const needsText = ({ Source, Target }: MountSettings) => /^[^:]*[,"][^:]*$/.test(Source + Target);
+
+const asText = ({ Source, Target, ReadOnly }: MountSettings) =>
+  `${Source}:${Target}:${ReadOnly ? "ro" : "rw"}`;
 
 /** With no capabilities, not even root gets into a private folder of the daemon's user. */
 const ourUserOn = (info: EngineInfo) =>
