@@ -8,6 +8,7 @@ import { crash, VICTIMS } from "../support/crashes.js";
 import { daemonForTest } from "../support/daemon.js";
 import type { DaemonProcess } from "../support/daemon-process.js";
 import { append, effectsOf, LEDGER_SOURCE, ledgerPlugins, WITH_LEDGER } from "../support/ledger.js";
+import { type Random, seeded } from "../support/seeded.js";
 import { countTo, keptText, storedEvents } from "../support/turns.js";
 
 const SEED = Number(process.env.FAULT_SEED ?? 1);
@@ -15,16 +16,6 @@ const ROUNDS = Number(process.env.FAULT_ROUNDS ?? 3);
 const TURNS_PER_KILL = 8;
 const SESSIONS = 24;
 const DELTAS = 30;
-
-type Random = (below: number) => number;
-
-function seeded(seed: number): Random {
-  let state = BigInt(seed);
-  return (below) => {
-    state = BigInt.asUintN(64, state * 6364136223846793005n + 1442695040888963407n);
-    return Number(state >> 33n) % below;
-  };
-}
 
 interface Plan {
   readonly name: string;
