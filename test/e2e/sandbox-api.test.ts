@@ -229,6 +229,10 @@ describe("gestalt sandbox", () => {
     expect(await cli(args)).toEqual({ code: 7, stdout, stderr: "b=c\n" });
   });
 
+  test("exec refuses to take a flag that may be the program's", async () => {
+    expect(await cli(["exec", id, "echo", "-n", "ran"])).toMatchObject({ code: 2, stdout: "" });
+  });
+
   test("exec passes exact bytes both ways", async () => {
     const { child, done } = start(["exec", id, "-c", "cat"], { stdin: BINARY });
     child.stdout.setEncoding("latin1");

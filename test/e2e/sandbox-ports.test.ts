@@ -172,7 +172,10 @@ describe("under a path of the daemon", () => {
     const silent = await expose(closed.address().port);
     await once(closed.close(), "close");
     const { status, json } = await silent.visit("/");
-    expect([status, json.detail]).toEqual([502, expect.stringContaining("nothing listens")]);
+    expect([status, json.detail]).toEqual([
+      502,
+      expect.stringContaining("answer: nothing listens"),
+    ]);
     expect((await port.visit("/hang-up")).status).toBe(502);
     await daemon.client.sandboxes.delete(silent.id);
     expect((await silent.visit("/")).status).toBe(404);

@@ -106,6 +106,7 @@ function addWork(sandbox: Command, run: Run): void {
       "tar c src | gestalt sandbox exec $BOX -- tar x",
     ),
   )
+    .showHelpAfterError("A program and its arguments go after --. Add --help for examples.")
     .option("-c, --command <line>", "a line for sh, in place of argv")
     .option("-n, --no-stdin", "leave standard input unread")
     .option("--background", "leave it running, and print its pid")

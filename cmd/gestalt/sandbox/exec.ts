@@ -25,6 +25,9 @@ export async function exec(
 ): Promise<void> {
   if (argv.length > 0 === (flags.command !== undefined))
     throw new UsageError("give either a program and its arguments after --, or a line with -c");
+  // Without --, we would take the -n of "make -n" for our own, and run the rest.
+  if (argv.some((word, at) => word !== context.host.argv.at(at - argv.length)))
+    throw new UsageError("put flags first, and the program and its arguments after --");
   const command = argv.length > 0 ? { ...flags, argv } : flags;
   if (flags.background) return startInBackground(context, id, command);
   const input = stdin && !context.terminal.stdin.isTTY ? context.terminal.stdin : undefined;

@@ -2,6 +2,7 @@ import type { IncomingMessage } from "node:http";
 import type { FastifyInstance, FastifyReply } from "fastify";
 import { GestaltError, hasCode, messageOf } from "../../../sdk/errors.js";
 import type { ServerConfig } from "../../config/types.js";
+import { ProviderDownError } from "../../host/index.js";
 import type { Sandboxes } from "../../sandboxes/index.js";
 import { closeSignal, cut, discardRest, liftDeadline } from "../streamed-body.js";
 import { PORTS_PATH, type PortAddress, portLocator } from "./address.js";
@@ -96,12 +97,7 @@ export class PortDoor {
       await forward(tunnel, { address, request, response: reply.raw, upgrading });
       reply.hijack();
     } catch (error) {
-      if (hasCode(error, "not_found")) throw unknownUrl();
-      if (error instanceof GestaltError && !hasCode(error, "unavailable", "unknown")) throw error;
-      throw new GestaltError(
-        "provider_failed",
-        `the sandbox's port did not answer (${messageOf(error)}); start a server on it, as a background command`,
-      );
+      throw explained(error);
     }
   }
 
@@ -131,4 +127,16 @@ export class PortDoor {
       discardRest(request);
     });
   }
+}
+
+function explained(error: unknown): GestaltError {
+  if (hasCode(error, "not_found")) return unknownUrl();
+  if (error instanceof ProviderDownError) return error;
+  if (error instanceof GestaltError && !hasCode(error, "unavailable", "unknown")) return error;
+  // A runtime that says `unavailable` of a port is well, though a provider's error begins by blaming it.
+  const reason = messageOf(error).replace(/^.*? is unavailable: /, "");
+  return new GestaltError(
+    "provider_failed",
+    `the port did not answer: ${reason}; start a server on it, as a background command`,
+  );
 }
