@@ -1,6 +1,7 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { once } from "node:events";
 import {
+  chmodSync,
   copyFileSync,
   existsSync,
   readdirSync,
@@ -9,12 +10,13 @@ import {
   symlinkSync,
   writeFileSync,
 } from "node:fs";
-import { type AddressInfo, createServer } from "node:net";
+import { type AddressInfo, createConnection, createServer } from "node:net";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { SandboxEgress } from "../../sdk/gen/gestalt/ext/v1/sandbox_pb.js";
-import { implement, listen } from "../../sdk/rpc/index.js";
+import { PluginRuntimeProvider } from "../../sdk/gen/gestalt/provider/v1/runtime_pb.js";
+import { createClient, implement, listen } from "../../sdk/rpc/index.js";
 import { openTunnel } from "../../sdk/rpc/tunnel.js";
 import { runtimeContract } from "../../sdk/testing/index.js";
 import { type Box, sh } from "../../sdk/testing/runtime/fixture.js";
@@ -333,6 +335,48 @@ for (const user of USERS) {
       });
     });
 
+    test("a hosted provider sees its mounts alone, and sockets work both ways", async () => {
+      const program = site.newFolder("program", 0o755);
+      writeFileSync(join(program, "key"), "secret");
+      writeFileSync(join(site.newFolder("program/private", 0o755), "file"), "secret");
+      writeFileSync(
+        join(program, "main.cjs"),
+        `const { net, fs, env } = { net: require("net"), fs: require("fs"), env: process.env };
+        let written = "written";
+        try { fs.writeFileSync("new", "") } catch ({ code }) { written = code }
+        const seen = JSON.stringify([fs.readFileSync("key", "utf8"), fs.readdirSync("private"), written]);
+        net.createServer((caller) => net.connect(env.SERVICE).end(seen).pipe(caller.on("error", () => {})))
+          .listen(env.GESTALT_PLUGIN_SOCKET);`,
+      );
+      const socketPath = join(site.newFolder(), "service.sock");
+      const service = createServer((socket) => socket.pipe(socket)).listen(socketPath);
+      onTestFinished(() => void service.close());
+      await once(service, "listening");
+      chmodSync(site.own(socketPath), 0o600);
+
+      const hosting = createClient(PluginRuntimeProvider, runtime.channel);
+      const { id: sessionId } = await hosting.startSession({ pluginName: "test" });
+      await hosting.bindHostService({
+        sessionId,
+        envVar: "SERVICE",
+        relay: { dialTarget: socketPath },
+      });
+      const hidden = ["key", "private", "absent"].map((name) => ({
+        path: join(program, name),
+        hidden: true,
+      }));
+      const { dialTarget } = await hosting.startPlugin({
+        ...{ sessionId, command: "node", args: ["main.cjs"], defaultAction: "deny" },
+        workingDirectory: program,
+        mounts: [{ path: program }, ...hidden],
+      });
+      expect(await text(createConnection(dialTarget.slice("unix://".length)))).toBe(
+        '["",[],"EROFS"]',
+      );
+      await hosting.stopSession({ sessionId });
+      expect(processesNaming(program)).toEqual([]);
+    });
+
     describe("limits", () => {
       let small: BubblewrapProcess;
       let enforced: Record<string, boolean>;
@@ -368,6 +412,19 @@ for (const user of USERS) {
         const { stdout } = await own.run(sh("for i in $(seq 40); do sleep 300 & echo; done"));
         expect(stdout.length < 24).toBe(enforced.processes);
         expect(await other.sh("true | true | true | echo ran")).toBe("ran\n");
+      });
+
+      test("a sandbox that has used all its processes says so, and suspending frees them", async ({
+        skip,
+      }) => {
+        skip(!enforced.processes, "this machine cannot limit processes");
+        const own = await small.create();
+        await own.sh(`(for i in $(seq 20000); do command eval 'sleep 300 &'; done) 2>/dev/null &`);
+        const refusal = () => own.run(["true"]).then(() => "", String);
+        await expect.poll(refusal).toContain("limit of processes");
+        await small.rpc.suspend({ id: own.id });
+        await small.rpc.resume(own.spec);
+        expect(await own.sh("echo ran")).toBe("ran\n");
       });
 
       test("a sandbox over its disk limit is stopped, and can write again once it has deleted", async () => {

@@ -11,7 +11,7 @@ import { sweepCgroups } from "./cgroups.js";
 import { startCommand } from "./command.js";
 import { type Config, sizeText } from "./config.js";
 import { DiskWatch } from "./disk-watch.js";
-import { Holder } from "./holder.js";
+import { Holder, type HolderSpec } from "./holder.js";
 import { describeLimits } from "./limits.js";
 import { Machine } from "./machine.js";
 import { nothingListens } from "./network.js";
@@ -100,19 +100,23 @@ export class Bubblewrap implements RuntimeBackend {
   }
 
   async exec(id: string, command: Command): Promise<number> {
-    const { attend, mayWrite } = await this.#inTurn(id, async () => {
-      // The sandbox may have killed its shell so lately that we have yet to hear of it.
-      for (let tries = 0; tries < 2; tries++) {
-        const holder = await this.#running(id);
-        const mayWrite = await this.#disk.mayWrite(holder);
-        command.signal.throwIfAborted();
-        holder.machine.lend(holder.spec.mounts);
-        const attend = await startCommand(holder, command, mayWrite);
-        if (attend) return { attend, mayWrite };
-        await holder.stop();
-      }
-      throw new GestaltError("unavailable", "the sandbox ended before the command could start");
-    });
+    const { attend, mayWrite } = await this.#inTurn(
+      id,
+      async () => {
+        // The sandbox may have killed its shell so lately that we have yet to hear of it.
+        for (let tries = 0; tries < 2; tries++) {
+          const holder = await this.#running(id);
+          const mayWrite = await this.#disk.mayWrite(holder);
+          command.signal.throwIfAborted();
+          holder.machine.lend(holder.spec.mounts);
+          const attend = await startCommand(holder, command, mayWrite);
+          if (attend) return { attend, mayWrite };
+          await holder.stop();
+        }
+        throw new GestaltError("unavailable", "the sandbox ended before the command could start");
+      },
+      command.signal,
+    );
     const exitCode = await attend();
     if (exitCode !== 0 && !mayWrite) {
       const notice = `the sandbox holds over ${sizeText(this.#config.diskBytes)}, and can write no file until some are deleted\n`;
@@ -175,13 +179,20 @@ export class Bubblewrap implements RuntimeBackend {
     const files = this.#store.newFolder();
     try {
       makeEmptyFiles(machine, files);
-      const scratch = this.#store.newFolder();
-      await (
-        await Holder.start(machine, { files, scratch, mounts: [], openEgress: undefined })
-      ).stop();
+      const holder = await this.#startHolder({ files, mounts: [], openEgress: undefined });
+      await holder.stop();
     } finally {
       await removeTree(files);
     }
+  }
+
+  async #startHolder(spec: Omit<HolderSpec, "scratch">): Promise<Holder> {
+    const machine = this.#machine;
+    const scratch = this.#store.newFolder();
+    return Holder.start(machine, { ...spec, scratch }).catch(async (error) => {
+      await removeTree(scratch);
+      throw error;
+    });
   }
 
   /** Starts the sandbox if it has no process, for whatever reason. */
@@ -191,10 +202,8 @@ export class Bubblewrap implements RuntimeBackend {
     await current?.ended;
     const files = this.#store.folderOf("sandbox", id);
     const { egress, mounts } = readSettings(files);
-    const holder = await Holder.start(this.#machine, {
-      ...{ files, mounts, scratch: this.#store.newFolder() },
-      openEgress: egress ? () => this.#egress.open(id) : undefined,
-    });
+    const openEgress = egress ? () => this.#egress.open(id) : undefined;
+    const holder = await this.#startHolder({ files, mounts, openEgress });
     if (this.#closed) {
       await holder.stop();
       throw new GestaltError("unavailable", "the runtime is stopping");
@@ -206,11 +215,19 @@ export class Bubblewrap implements RuntimeBackend {
   }
 
   /** Orders all that changes one sandbox. A command takes a turn only to start. */
-  #inTurn<T>(id: string, work: () => Promise<T>): Promise<T> {
-    const result = (this.#turns.get(id) ?? Promise.resolve()).then(work);
-    const release = () => this.#turns.get(id) === turn && this.#turns.delete(id);
-    const turn: Promise<unknown> = result.then(release, release);
-    this.#turns.set(id, turn);
-    return result;
+  #inTurn<T>(id: string, work: () => Promise<T>, signal?: AbortSignal): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const leave = () => reject(signal?.reason);
+      signal?.addEventListener("abort", leave);
+      const turn: Promise<unknown> = (this.#turns.get(id) ?? Promise.resolve())
+        .then(() => {
+          signal?.removeEventListener("abort", leave);
+          signal?.throwIfAborted();
+          return work();
+        })
+        .then(resolve, reject)
+        .then(() => this.#turns.get(id) === turn && this.#turns.delete(id));
+      this.#turns.set(id, turn);
+    });
   }
 }

@@ -1,29 +1,14 @@
-import {
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  rmdirSync,
-  writeFileSync,
-} from "node:fs";
-import { basename, dirname, join, relative } from "node:path";
+import { existsSync, mkdirSync, readdirSync, rmdirSync } from "node:fs";
+import { join } from "node:path";
+import { type Controller, enable, type Parent, parentOf, set } from "./cgroup-parents.js";
 import type { Config } from "./config.js";
-import { descendsFrom, identityOf, isAlive, until } from "./processes.js";
+import { identityOf, isAlive, until } from "./processes.js";
 import { attempt, messageOf } from "./programs.js";
 
 const PREFIX = "gestalt-sandbox-";
-/** In version 2 a group that has limited children may hold no process, so ours move to this child. */
-const DAEMON_GROUP = "gestalt-daemon";
 const REMOVE_MS = 2000;
 
-export type Controller = "memory" | "pids";
 const CONTROLLERS: readonly Controller[] = ["memory", "pids"];
-
-interface Parent {
-  readonly controller: Controller;
-  readonly version: 1 | 2;
-  readonly folder: string;
-}
 
 export interface Cgroup {
   /** A process joins by writing 0 to each. */
@@ -105,10 +90,6 @@ export function sweepCgroups(): void {
   }
 }
 
-const wordsOf = (file: string) => readFileSync(file, "utf8").split(/\s+/).filter(Boolean);
-const set = (folder: string, file: string, value: number | string) =>
-  writeFileSync(join(folder, file), String(value), { flag: "r+" });
-
 function limit(folder: string, { controller, version }: Parent, config: Config): void {
   if (controller === "pids") {
     set(folder, "pids.max", config.maxProcesses);
@@ -119,41 +100,4 @@ function limit(folder: string, { controller, version }: Parent, config: Config):
   const swapFile = version === 1 ? "memory.memsw.limit_in_bytes" : "memory.swap.max";
   if (existsSync(join(folder, swapFile)))
     set(folder, swapFile, version === 1 ? config.memoryBytes : 0);
-}
-
-function parentOf(controller: Controller): Parent | undefined {
-  const linesOf = (file: string) => readFileSync(`/proc/self/${file}`, "utf8").split("\n");
-  const memberships = linesOf("cgroup").map((line) => /^\d+:([^:]*):(.*)$/.exec(line) ?? []);
-  const inVersion1 = memberships.find(([, names]) => names?.split(",").includes(controller));
-  const [, , path] = inVersion1 ?? memberships.find(([, names]) => names === "") ?? [];
-  if (!path) return undefined;
-  for (const line of linesOf("mountinfo")) {
-    const [, root, mountPoint, type, options] =
-      /^\S+ \S+ \S+ (\S+) (\S+) .* - (\S+) \S+ (\S+)$/.exec(line) ?? [];
-    const fits = inVersion1
-      ? type === "cgroup" && options?.split(",").includes(controller)
-      : type === "cgroup2";
-    if (!fits || !root || !mountPoint || relative(root, path).startsWith("..")) continue;
-    const own = join(mountPoint, relative(root, path));
-    const folder = basename(own) === DAEMON_GROUP ? dirname(own) : own;
-    return { controller, version: inVersion1 ? 1 : 2, folder };
-  }
-  return undefined;
-}
-
-/** Lets the children of a version 2 group use a controller, if the group is the daemon's alone. */
-function enable({ controller, folder }: Parent): void {
-  if (wordsOf(join(folder, "cgroup.subtree_control")).includes(controller)) return;
-  if (!wordsOf(join(folder, "cgroup.controllers")).includes(controller)) {
-    throw new Error(`the ${controller} controller is not delegated to ${folder}`);
-  }
-  const isOurs = (pid: number) =>
-    descendsFrom(pid, process.ppid) || descendsFrom(process.ppid, pid);
-  const members = wordsOf(join(folder, "cgroup.procs")).map(Number);
-  if (!members.every((pid) => isOurs(pid) || !identityOf(pid))) {
-    throw new Error(`other programs share ${folder}`);
-  }
-  mkdirSync(join(folder, DAEMON_GROUP), { recursive: true });
-  for (const pid of members) attempt(() => set(join(folder, DAEMON_GROUP), "cgroup.procs", pid));
-  set(folder, "cgroup.subtree_control", `+${controller}`);
 }

@@ -68,14 +68,11 @@ export class Holder {
     ];
     const cgroup = machine.cgroups.create();
     const filter = openSync(machine.seccompFile, "r");
-    const child = spawn(
-      "/bin/sh",
-      ["-c", JOIN_CGROUPS, "sh", ...cgroup.joinFiles, "--", ...bwrap],
-      {
-        ...{ env: {}, cwd: "/" },
-        stdio: ["pipe", "pipe", "pipe", "pipe", "pipe", filter],
-      },
-    );
+    const args = ["-c", JOIN_CGROUPS, "sh", ...cgroup.joinFiles, "--", ...bwrap];
+    const child = spawn("/bin/sh", args, {
+      ...{ env: {}, cwd: "/" },
+      stdio: ["pipe", "pipe", "pipe", "pipe", "pipe", filter],
+    });
     closeSync(filter);
     this.#child = child;
     const exited = new Promise((resolve) => child.on("error", resolve).once("exit", resolve));
@@ -123,7 +120,10 @@ export class Holder {
     await this.ended;
   }
 
-  /** bwrap waits for us to map the ids. Left to itself it would nest a second user namespace, from which the network's helper could not join the first. */
+  /**
+   * bwrap waits for us to map the ids. Left to itself it would nest a second user namespace, and the
+   * network's helper could then not join the first, which owns the network.
+   */
   async #enter(): Promise<void> {
     const [, stdout, , info, unblock] = this.#child.stdio;
     this.send(prelude(this.machine, this.spec.openEgress !== undefined));

@@ -141,13 +141,8 @@ export class Machine {
   ): Promise<string> {
     const args = [
       ...(this.#isRoot ? [] : ["--unshare-user"]),
-      ...[
-        "--unshare-pid",
-        "--unshare-net",
-        "--unshare-ipc",
-        "--die-with-parent",
-        ...capabilities(["DAC_OVERRIDE", "FOWNER", "CHOWN", "FSETID"]),
-      ],
+      ...["--unshare-pid", "--unshare-net", "--unshare-ipc", "--die-with-parent"],
+      ...capabilities(["DAC_OVERRIDE", "FOWNER", "CHOWN", "FSETID"]),
       // The C library needs /proc to set a mode without following a symlink.
       ...["--proc", "/proc", ...this.#viewOf(SYSTEM_PATHS).args, ...binds, "--", ...argv],
     ];
