@@ -1,46 +1,28 @@
 import { randomBytes, randomUUID } from "node:crypto";
 import { once } from "node:events";
-import {
-  chmodSync,
-  copyFileSync,
-  existsSync,
-  readdirSync,
-  readlinkSync,
-  statSync,
-  symlinkSync,
-  writeFileSync,
-} from "node:fs";
-import { type AddressInfo, createConnection, createServer } from "node:net";
+import { copyFileSync, readlinkSync, symlinkSync, writeFileSync } from "node:fs";
+import { type AddressInfo, createServer } from "node:net";
 import { join } from "node:path";
 import { text } from "node:stream/consumers";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { SandboxEgress } from "../../sdk/gen/gestalt/ext/v1/sandbox_pb.js";
-import { PluginRuntimeProvider } from "../../sdk/gen/gestalt/provider/v1/runtime_pb.js";
-import { createClient, implement, listen } from "../../sdk/rpc/index.js";
+import { implement, listen } from "../../sdk/rpc/index.js";
 import { openTunnel } from "../../sdk/rpc/tunnel.js";
 import { runtimeContract } from "../../sdk/testing/index.js";
 import { type Box, sh } from "../../sdk/testing/runtime/fixture.js";
 import {
   type BubblewrapProcess,
   BubblewrapSite,
+  leaveProcess,
   processesNaming,
   USERS,
 } from "../support/bubblewrap.js";
 import { BUBBLEWRAP, describeNeeding } from "../support/needs.js";
 
-const MIB = 1024 * 1024;
-
 const echoServer = (port: number, host = "127.0.0.1") => [
   ...["node", "-e"],
   `require("net").createServer({ allowHalfOpen: true }, (s) => s.pipe(s)).listen(${port}, "${host}")`,
 ];
-
-/** Leaves a process running, and gives a text that only its arguments hold. */
-async function leaveProcess(box: Box): Promise<string> {
-  const name = randomUUID();
-  await box.sh(`setsid sh -c 'sleep 300; :' ${name} &`);
-  return name;
-}
 
 for (const user of USERS) {
   describeNeeding(`runtime/bubblewrap, run by ${user}`, [BUBBLEWRAP], () => {
@@ -57,12 +39,6 @@ for (const user of USERS) {
       await runtime?.close();
       site.remove();
     });
-
-    async function another(...args: Parameters<BubblewrapSite["start"]>) {
-      const started = await site.start(...args);
-      onTestFinished(() => started.close());
-      return started;
-    }
 
     describe("the contract", () => {
       const shared = async () => ({ socketPath: runtime.socketPath, close() {} });
@@ -96,7 +72,7 @@ for (const user of USERS) {
         expect(status).toMatch(/^NoNewPrivs:\t1$/m);
         expect(status).toMatch(/^SigIgn:\t0+$/m);
         expect(status).not.toMatch(/^(Uid|Gid|Groups):.*\b0\b/m);
-        expect(await box.sh("id -un; cut -d' ' -f7 /proc/self/stat; ls /proc/$$/fd")).toBe(
+        expect(await box.sh("id -un; cut -d' ' -f7 /proc/self/stat; ls /proc/$$/fd; :")).toBe(
           "sandbox\n0\n0\n1\n2\n",
         );
         const variables = (await box.run(["env"])).stdout.match(/^\w+/gm);
@@ -146,7 +122,7 @@ for (const user of USERS) {
           readOnlyPaths: [join(site.folder, "link"), tools],
           hiddenPaths: [join(shown, "key")],
         };
-        const inside = await (await another(config, home, node)).create();
+        const inside = await (await site.startForTest(config, home, node)).create();
         const seen = await inside.sh(
           'cd "$1" && ls -A && find link/ -type f -exec cat {} + | sort',
           site.folder,
@@ -158,7 +134,7 @@ for (const user of USERS) {
       test.runIf(user === "root")("what only root may read cannot be read", async () => {
         const shown = site.newFolder("roots", 0o755);
         writeFileSync(join(shown, "file"), "secret", { mode: 0o640 });
-        const inside = await (await another({ readOnlyPaths: [shown] })).create();
+        const inside = await (await site.startForTest({ readOnlyPaths: [shown] })).create();
         expect((await inside.run(["cat", join(shown, "file")])).stderr).toContain(
           "Permission denied",
         );
@@ -180,6 +156,7 @@ for (const user of USERS) {
         const all = await box.run(["/bin/sh", "-c", "/bin/cat /proc/[0-9]*/cmdline"], { env });
         expect(all.stdout).toContain("/bin/cat");
         expect(all.stdout).not.toContain(secret);
+        expect(all.stdout).not.toContain(site.folder);
       });
     });
 
@@ -260,202 +237,6 @@ for (const user of USERS) {
         const words = Array.from({ length: 20 }, () => randomBytes(20_000).toString("hex"));
         expect(await Promise.all(words.map(talk))).toEqual(words.map((one) => `hello ${one}`));
       });
-    });
-
-    describe("files and lives", () => {
-      test("odd files are copied and removed, and no symlink is followed", async () => {
-        const outside = site.newFolder();
-        writeFileSync(join(outside, "file"), "outside", { mode: 0o400 });
-        site.own(join(outside, "file"));
-        const own = await runtime.create();
-        await own.sh(
-          `ln -s "$1" link; ln -s "$1/file" ~/link; mkfifo fifo; touch "$(printf 'a\\377\\nb')"; truncate -s 1G sparse
-          mkdir -p shut/in; echo deep >shut/in/file; chmod 000 shut/in/file shut/in shut`,
-          outside,
-        );
-        await runtime.rpc.snapshot({ sandboxId: own.id, snapshotId: "odd" });
-        const fork = await runtime.create({ snapshot: "odd" });
-        const listing = "stat -c '%N %F %a %U' * ~/*; du -k sparse";
-        expect(await fork.sh(listing)).toBe(await own.sh(listing));
-        expect(await fork.sh("chmod -R u+rX shut; cat shut/in/file")).toBe("deep\n");
-        await fork.sh(
-          "i=0; while [ $((i += 1)) -lt 30 ]; do mkdir $1 && cd -P $1; done 2>/dev/null; :",
-          "d".repeat(200),
-        );
-
-        await Promise.all([own, fork].map(({ id }) => runtime.rpc.destroy({ id })));
-        await runtime.rpc.deleteSnapshot({ id: "odd" });
-        expect(
-          readdirSync(runtime.state, { recursive: true }).filter((name) =>
-            /shut|dddd/.test(`${name}`),
-          ),
-        ).toEqual([]);
-        expect(statSync(join(outside, "file")).mode & 0o777).toBe(0o400);
-      });
-
-      test("a snapshot is of one moment, and the sandbox runs on", async () => {
-        const own = await runtime.create();
-        await own.sh(
-          "mkdir m; cd m; touch $(seq 300); cd; (i=0; while [ $((i += 1)) -lt 200000 ]; do echo $i >>/workspace/a; echo $i >>z; done) &",
-        );
-        await runtime.rpc.snapshot({ sandboxId: own.id, snapshotId: "moment" });
-        const fork = await runtime.create({ snapshot: "moment" });
-        const count = async (one: Box) => Number(await one.sh("cat a | wc -l"));
-        const atSnapshot = await count(fork);
-        expect(atSnapshot - Number(await fork.sh("cat ~/z | wc -l"))).toBeOneOf([0, 1]);
-        await expect.poll(() => count(own)).toBeGreaterThan(atSnapshot);
-        await runtime.rpc.destroy({ id: own.id });
-      });
-
-      test("a suspended sandbox has no process, and a killed provider leaves only files", async () => {
-        const first = await another();
-        const [resting, busy] = [await first.create(), await first.create()];
-        const left = [await leaveProcess(resting), await leaveProcess(busy)];
-        await busy.sh("echo kept | tee file >~/file");
-        await first.rpc.suspend({ id: resting.id });
-        const counts = () => left.map((name) => processesNaming(name).length);
-        expect(counts()).toEqual([0, 1]);
-        expect(
-          processesNaming(`sandboxes/${resting.id}/`).filter((pid) =>
-            processesNaming(first.state).includes(pid),
-          ),
-        ).toEqual([]);
-
-        const [rubbish = ""] = readdirSync(join(first.state, "scratch"));
-        await first.kill();
-        await expect
-          .poll(() => [...counts(), processesNaming(first.state).length])
-          .toEqual([0, 0, 0]);
-        const second = await another({}, first.home);
-        const { stdout } = await second.rpc.run({
-          command: { sandboxId: busy.id, argv: sh("cat file ~/file") },
-        });
-        expect(`${Buffer.from(stdout)}`).toBe("kept\nkept\n");
-        await expect.poll(() => existsSync(join(first.state, "scratch", rubbish))).toBe(false);
-      });
-    });
-
-    test("a hosted provider sees its mounts alone, and sockets work both ways", async () => {
-      const program = site.newFolder("program", 0o755);
-      writeFileSync(join(program, "key"), "secret");
-      writeFileSync(join(site.newFolder("program/private", 0o755), "file"), "secret");
-      writeFileSync(
-        join(program, "main.cjs"),
-        `const { net, fs, env } = { net: require("net"), fs: require("fs"), env: process.env };
-        let written = "written";
-        try { fs.writeFileSync("new", "") } catch ({ code }) { written = code }
-        const seen = JSON.stringify([fs.readFileSync("key", "utf8"), fs.readdirSync("private"), written]);
-        net.createServer((caller) => net.connect(env.SERVICE).end(seen).pipe(caller.on("error", () => {})))
-          .listen(env.GESTALT_PLUGIN_SOCKET);`,
-      );
-      const socketPath = join(site.newFolder(), "service.sock");
-      const service = createServer((socket) => socket.pipe(socket)).listen(socketPath);
-      onTestFinished(() => void service.close());
-      await once(service, "listening");
-      chmodSync(site.own(socketPath), 0o600);
-
-      const hosting = createClient(PluginRuntimeProvider, runtime.channel);
-      const { id: sessionId } = await hosting.startSession({ pluginName: "test" });
-      await hosting.bindHostService({
-        sessionId,
-        envVar: "SERVICE",
-        relay: { dialTarget: socketPath },
-      });
-      const hidden = ["key", "private", "absent"].map((name) => ({
-        path: join(program, name),
-        hidden: true,
-      }));
-      const { dialTarget } = await hosting.startPlugin({
-        ...{ sessionId, command: "node", args: ["main.cjs"], defaultAction: "deny" },
-        workingDirectory: program,
-        mounts: [{ path: program }, ...hidden],
-      });
-      expect(await text(createConnection(dialTarget.slice("unix://".length)))).toBe(
-        '["",[],"EROFS"]',
-      );
-      await hosting.stopSession({ sessionId });
-      expect(processesNaming(program)).toEqual([]);
-    });
-
-    describe("limits", () => {
-      let small: BubblewrapProcess;
-      let enforced: Record<string, boolean>;
-      beforeAll(async () => {
-        small = await site.start({
-          memoryBytes: 64 * MIB,
-          maxProcesses: 24,
-          diskBytes: 4 * MIB,
-          tmpBytes: MIB,
-        });
-        const { limits } = await small.rpc.getCapabilities({});
-        enforced = Object.fromEntries(limits.map((limit) => [limit.name, limit.enforced]));
-      });
-      afterAll(() => small?.close());
-
-      test("a command that takes too much memory fails, and the sandbox goes on", async () => {
-        const own = await small.create();
-        const spared = await leaveProcess(own);
-        const { exitCode } = await own.run([
-          "dd",
-          "if=/dev/zero",
-          "of=/dev/null",
-          "bs=128M",
-          "count=1",
-        ]);
-        // A cgroup kills it, and an rlimit refuses it the memory.
-        expect(exitCode).toBe(enforced.memory ? 137 : 1);
-        expect(processesNaming(spared)).toHaveLength(1);
-      });
-
-      test("processes are counted for each sandbox", async () => {
-        const [own, other] = [await small.create(), await small.create()];
-        const { stdout } = await own.run(sh("for i in $(seq 40); do sleep 300 & echo; done"));
-        expect(stdout.length < 24).toBe(enforced.processes);
-        expect(await other.sh("true | true | true | echo ran")).toBe("ran\n");
-      });
-
-      test("a sandbox that has used all its processes says so, and suspending frees them", async ({
-        skip,
-      }) => {
-        skip(!enforced.processes, "this machine cannot limit processes");
-        const own = await small.create();
-        await own.sh(`(for i in $(seq 20000); do command eval 'sleep 300 &'; done) 2>/dev/null &`);
-        const refusal = () => own.run(["true"]).then(() => "", String);
-        await expect.poll(refusal).toContain("limit of processes");
-        await small.rpc.suspend({ id: own.id });
-        await small.rpc.resume(own.spec);
-        expect(await own.sh("echo ran")).toBe("ran\n");
-      });
-
-      test("a sandbox over its disk limit is stopped, and can write again once it has deleted", async () => {
-        const own = await small.create();
-        const fill = (file: string, mib: number) => `head -c ${mib * MIB} /dev/zero >${file}`;
-        expect((await own.run(sh(fill("/tmp/a", 2)))).stderr).toContain("No space left");
-        const grow = `for i in $(seq 300); do ${fill("$i", 3)}; sleep 0.1; done`;
-        expect(await own.run(sh(`${fill("big", 5)}; wc -c <big; ${grow}`))).toMatchObject({
-          exitCode: 137,
-          stdout: `${4 * MIB}\n`,
-        });
-        expect((await own.run(sh("echo more >file"))).stderr).toContain("holds over 4 MiB");
-        await own.sh("rm *");
-        expect(await own.sh("echo more >file; cat file")).toBe("more\n");
-      });
-    });
-
-    test("without a working bwrap it says what to do, and needs no restart once there is one", async () => {
-      const bwrapPath = join(site.newFolder(undefined, 0o755), "bwrap");
-      const { rpc, create } = await another({ bwrapPath });
-      const reason = async () => (await rpc.getCapabilities({})).unavailable;
-      const install = (script: string) =>
-        writeFileSync(bwrapPath, `#!/bin/sh\n${script}\n`, { mode: 0o755 });
-      expect(await reason()).toContain("install bubblewrap");
-      await expect(create()).rejects.toThrow("install bubblewrap");
-      install("echo 'bwrap: No permissions to create new namespace' >&2; exit 1");
-      expect(await reason()).toContain("allow user namespaces");
-      await expect(create()).rejects.toThrow("allow user namespaces");
-      expect((await rpc.list({})).sandboxes).toEqual([]);
-      install('exec bwrap "$@"');
-      expect(await reason()).toBe("");
     });
   });
 }

@@ -1,4 +1,5 @@
 import { execFileSync } from "node:child_process";
+import { randomUUID } from "node:crypto";
 import {
   chmodSync,
   chownSync,
@@ -11,6 +12,7 @@ import {
 } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
+import { onTestFinished } from "vitest";
 import { PACKAGE_ROOT } from "../../internal/config/package-root.js";
 import { Sandbox } from "../../sdk/gen/gestalt/ext/v1/sandbox_pb.js";
 import type { JsonObject } from "../../sdk/json.js";
@@ -71,20 +73,33 @@ export class BubblewrapSite {
     return { ...provider, rpc, create, home, state };
   }
 
+  async startForTest(...args: Parameters<BubblewrapSite["start"]>) {
+    const started = await this.start(...args);
+    onTestFinished(() => started.close());
+    return started;
+  }
+
   remove(): void {
     execFileSync("sh", ["-c", 'chmod -R u+rwX "$0" && rm -rf "$0"', this.folder]);
   }
 }
 
-/** The pids of this machine's processes that have `text` in their arguments. */
-export function processesNaming(text: string): number[] {
-  const argumentsOf = (pid: number) => {
+/** The pids of this machine's processes that have `text` in their arguments, or among their mounts. */
+export function processesNaming(text: string, file: "cmdline" | "mountinfo" = "cmdline"): number[] {
+  const textOf = (pid: number) => {
     try {
-      return readFileSync(`/proc/${pid}/cmdline`, "utf8");
+      return readFileSync(`/proc/${pid}/${file}`, "utf8");
     } catch {
       return "";
     }
   };
   const pids = readdirSync("/proc").map(Number).filter(Number.isInteger);
-  return pids.filter((pid) => argumentsOf(pid).includes(text));
+  return pids.filter((pid) => textOf(pid).includes(text));
+}
+
+/** Leaves a process running, and gives a text that only its arguments hold. */
+export async function leaveProcess(box: Box): Promise<string> {
+  const name = randomUUID();
+  await box.sh(`setsid sh -c 'sleep 300; :' ${name} &`);
+  return name;
 }

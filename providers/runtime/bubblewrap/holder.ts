@@ -62,21 +62,23 @@ export class Holder {
     this.spec = spec;
     chmodSync(spec.scratch, 0o755);
     this.pipes = new Pipes(spec.scratch, machine.programs.mkfifo);
-    const bwrap = [
-      ...[machine.programs.bwrap, "--info-fd", "3", "--userns-block-fd", "4", "--seccomp", "5"],
-      ...machine.sandboxArgs(spec.files, spec.scratch, spec.mounts),
-    ];
+    const options = machine.sandboxOptions(spec.files, spec.scratch, spec.mounts);
+    // On its command line, this machine's paths would head every `ps` in the sandbox.
+    const files = ["--info-fd", "3", "--userns-block-fd", "4", "--seccomp", "5", "--args", "6"];
+    const bwrap = [machine.programs.bwrap, ...files, "--", ...machine.firstProgram];
     const cgroup = machine.cgroups.create();
     const filter = openSync(machine.seccompFile, "r");
     const args = ["-c", JOIN_CGROUPS, "sh", ...cgroup.joinFiles, "--", ...bwrap];
     const child = spawn("/bin/sh", args, {
       ...{ env: {}, cwd: "/" },
-      stdio: ["pipe", "pipe", "pipe", "pipe", "pipe", filter],
+      stdio: ["pipe", "pipe", "pipe", "pipe", "pipe", filter, "pipe"],
     });
     closeSync(filter);
     this.#child = child;
     const exited = new Promise((resolve) => child.on("error", resolve).once("exit", resolve));
     for (const stream of child.stdio) stream?.on("error", () => {});
+    const optionsPipe = child.stdio.at(6);
+    if (optionsPipe instanceof Writable) optionsPipe.end(`${options.join("\0")}\0`);
     this.ended = exited.then(async () => {
       this.#state = "ending";
       await Promise.all([this.#inside?.processes.killAll(), this.#inside?.network.close()]);

@@ -40,8 +40,8 @@ export class Machine {
   readonly countsProcessesApart = release().localeCompare("5.14", "en", { numeric: true }) >= 0;
   /** What goes in uid_map and gid_map. An id means the same inside as outside. */
   readonly idMaps: { readonly uid: string; readonly gid: string };
-  /** Comes before the sandbox's first program, to make that the sandbox's user. */
-  readonly #changeUser: readonly string[];
+  /** A shell that reads standard input, as the sandbox's user. */
+  readonly firstProgram: readonly string[];
   readonly #isRoot = process.getuid?.() === 0;
   readonly #folder: string;
   readonly #stateFolder: string;
@@ -71,7 +71,7 @@ export class Machine {
         ? readFileSync(`/proc/self/${file}`, "utf8").replace(/^ *(\d+) +\d+ +(\d+)$/gm, "$1 $1 $2")
         : `${id} ${id} 1`;
     this.idMaps = { uid: mapOf("uid_map", uid), gid: mapOf("gid_map", gid) };
-    this.#changeUser = this.#isRoot
+    const changeUser = this.#isRoot
       ? [
           systemProgram("setpriv", "util-linux"),
           `--reuid=${uid}`,
@@ -81,6 +81,7 @@ export class Machine {
           "--bounding-set=-all",
         ]
       : [];
+    this.firstProgram = [...changeUser, "/bin/sh", "-s"];
     this.#stateFolder = stateFolder;
     this.#folder = newFolder();
     this.seccompFile = this.#write("seccomp", filter);
@@ -91,8 +92,8 @@ export class Machine {
     this.cgroups = new Cgroups(config);
   }
 
-  /** The arguments of bwrap for a sandbox whose first program is a shell that reads standard input. */
-  sandboxArgs(files: string, pipes: string, mounts: readonly ResolvedMount[]): string[] {
+  /** The options of bwrap that make a sandbox. */
+  sandboxOptions(files: string, pipes: string, mounts: readonly ResolvedMount[]): string[] {
     const view = this.#viewOf([...SYSTEM_PATHS, ...this.config.readOnlyPaths]);
     const secrets = [surroundingsOf(this.#stateFolder).runtimes, ...this.config.hiddenPaths];
     for (const mount of mounts) view.mount(mount, secrets);
@@ -126,7 +127,6 @@ export class Machine {
         `${OWN_FOLDER}/bin/node`,
       ),
       ...["--remount-ro", "/dev", "--remount-ro", "/", "--chdir", "/"],
-      ...["--", ...this.#changeUser, "/bin/sh", "-s"],
     ];
   }
 

@@ -75,7 +75,7 @@ export function prelude(machine: Machine, egress: boolean): string {
     LANG: "C.UTF-8",
     ...(egress && PROXY_VARIABLES),
   };
-  return `exec 3>&- 4>&- 5>&-
+  return `exec 3>&- 4>&- 5>&- 6>&-
 umask 022
 trap : HUP INT TERM
 ulimit -x >/dev/null 2>&1 && locks=x || locks=w
