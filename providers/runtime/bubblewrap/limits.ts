@@ -1,5 +1,5 @@
 import type { RuntimeTraits } from "gestaltd/sdk";
-import type { Controller } from "./cgroups.js";
+import type { Controller } from "./cgroup-parents.js";
 import { sizeText } from "./config.js";
 import type { Machine } from "./machine.js";
 
