@@ -20,7 +20,7 @@ export function durationOf(field: string, given: string | number | undefined, mo
   if (ms === undefined)
     throw invalid(field, "must be a duration such as 30s or 5m, or a number of seconds");
   if (ms >= 1 && ms <= mostMs) return ms;
-  throw invalid(field, `must be between 1ms and ${spelled(mostMs)}`);
+  throw invalid(field, `must be between 1ms and ${spelled(mostMs)}; a number is seconds`);
 }
 
 export function checkSize(field: string, text: string, mostBytes: number, advice = ""): void {

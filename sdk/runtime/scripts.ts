@@ -11,13 +11,16 @@ const sh = (text: TemplateStringsArray, ...parts: string[]): string =>
   String.raw(text, ...parts).replaceAll("#{", "${");
 
 /**
- * Takes the log's name and the command, and prints the pid and the log's path.
+ * Takes the log's name and the command, and prints the pid and the log's path. The log is in the home
+ * rather than in /tmp, which may not outlast a suspension.
  *
  * `dd` passes on each write at once, and returns after 1024 of them, or sooner at the end of the output.
  * A log that has then passed 4 MiB is moved aside, and the pause slows a command that never stops writing.
  */
 export const START_IN_BACKGROUND = sh`
-gestalt_log=#{TMPDIR:-/tmp}/$1
+gestalt_log=$TMPDIR
+[ -n "$gestalt_log" ] || { [ -d "$HOME" ] && [ -w "$HOME" ] && gestalt_log=$HOME; }
+gestalt_log=#{gestalt_log:-/tmp}/$1
 shift
 command -v -- "$1" >/dev/null || { printf '%s: not found\n' "$1" >&2; exit 127; }
 true >"$gestalt_log" || exit
