@@ -4,8 +4,7 @@ import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
 import { within } from "../../sdk/async/within.js";
 import { PARENT_PID_VARIABLE, SOCKET_VARIABLE } from "../../sdk/provider/protocol.js";
-import type { Program } from "../artifacts/types.js";
-import { PACKAGE_ROOT } from "../config/package-root.js";
+import { commandLine } from "./command-line.js";
 import type { Confinement } from "./confinement/index.js";
 import { scrubbed } from "./environment.js";
 import type { Launcher, LaunchRequest, Process } from "./launcher.js";
@@ -13,7 +12,6 @@ import { forEachLine } from "./lines.js";
 import { type Command, type Exit, type ProcessGroup, startGroup } from "./process-group.js";
 import type { Reaper } from "./reaper.js";
 
-const SOURCE_RUNNER = join(PACKAGE_ROOT, "dist/sdk/provider/run-source.js");
 const DIAL_INTERVAL_MS = 10;
 /** A grandchild outside the process group may hold the output pipes open. */
 const LAST_OUTPUT_MS = 250;
@@ -85,14 +83,6 @@ function processOf(
       await ended;
     },
   };
-}
-
-function commandLine(program: Program): [string, ...string[]] {
-  if (program.type === "source") {
-    return [process.execPath, SOURCE_RUNNER, program.path, program.exportName ?? ""];
-  }
-  if (/\.[cm]?js$/.test(program.path)) return [process.execPath, program.path, ...program.args];
-  return [program.path, ...program.args];
 }
 
 function describe(exit: Exit, program: string): string {
