@@ -11,7 +11,7 @@ import { type Config, withDefaults } from "./config.js";
 import { Container } from "./container.js";
 import { containerOf, shareWorkdir } from "./creation.js";
 import { Engine, ignoring, textOf } from "./engine.js";
-import { Images } from "./images.js";
+import { Images, inspectImage } from "./images.js";
 import { bindsOf } from "./mounts.js";
 import { LABELS, Names } from "./names.js";
 import { shellsIn } from "./shell.js";
@@ -135,7 +135,10 @@ export function dockerBackend(
           throw error;
         }
       });
-      return undefined;
+      if (!sandbox.image || sandbox.mounts.length === 0) return undefined;
+      // A hosted provider's image has its package in the image's own working directory.
+      const { Image } = await using(sandbox.id, (container) => container.inspect());
+      return { workdir: (await inspectImage(engine, Image))?.Config.WorkingDir || "/" };
     },
     async destroy(id) {
       await inTurn(id, (container) => remove(id, container), false);
