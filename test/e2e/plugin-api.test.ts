@@ -19,7 +19,8 @@ test("plugins and their operations are listed, in pages", async () => {
   const [, next] = /^<(.*)>; rel="next"$/.exec(first.headers.link);
   const second = await send(daemon, next);
   expect(second.json).toMatchObject([{ name: "moody" }]);
-  expect(second.headers.link).toBeUndefined();
+  const { length } = (await api("/integrations")).json;
+  expect((await api(`/integrations?limit=${length}`)).headers.link).toBeUndefined();
 
   expect((await api("/integrations/notes/operations")).json).toMatchObject([
     { id: "list", method: "GET", readOnly: true },
