@@ -136,7 +136,7 @@ export class Host {
       bindings.push(...storage, ...callbacks(provider.entry));
     }
     const hosted = this.#all.filter(({ provider }) => provider.entry.execution);
-    await this.runtimes.openRelay(hosted.flatMap(({ bindings }) => bindings));
+    this.runtimes.offerToRelay(hosted.flatMap(({ bindings }) => bindings));
     await Promise.all(
       this.#all.map(async (slot) => {
         mkdirSync(slot.directory, { mode: 0o700 });
@@ -194,7 +194,7 @@ export class Host {
         supervisors.filter((one) => one.provider.entry.kind === kind).map((one) => one.stop()),
       );
     }
-    this.runtimes.close();
+    await this.runtimes.close();
     await lastWrites?.();
     await Promise.all(supervisors.map((one) => one.stop()));
     await Promise.all(this.#servers.map((server) => server.close()));

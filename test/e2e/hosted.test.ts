@@ -1,12 +1,13 @@
 import { existsSync, readdirSync } from "node:fs";
 import { join } from "node:path";
-import { describe, expect, test } from "vitest";
+import { beforeAll, describe, expect, test } from "vitest";
 import { PluginInvoker } from "../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
 import { RELAY_TOKEN_HEADER } from "../../sdk/provider/host-channel.js";
 import { createChannel, createClient } from "../../sdk/rpc/index.js";
 import { crash } from "../support/crashes.js";
 import { daemonForTest, sharedDaemon } from "../support/daemon.js";
 import {
+  allReady,
   describeHosted,
   FOLDER_RUNTIME,
   hostedIn,
@@ -26,7 +27,7 @@ describeHosted(
     sources,
     layer: {
       server: { runtime: { relay: { port: 0 } } },
-      runtime: { providers: { ...RUNTIMES, bubblewrap: null } },
+      runtime: { providers: RUNTIMES },
       providers: { authorization: null, agent: { simple: hostedIn("remote") } },
       plugins: { notes: hostedIn("folders") },
     },
@@ -48,7 +49,6 @@ describe("hosted providers", () => {
           ...RUNTIMES,
           remote: { source: "./remote", config: { egressMode: "HOSTNAME" } },
           here: { driver: "local" },
-          bubblewrap: null,
         },
       },
       providers: { cache: null, authorization: null, agent: { simple: hostedIn("folders") } },
@@ -64,6 +64,7 @@ describe("hosted providers", () => {
       },
     },
   });
+  beforeAll(() => allReady(daemon));
   const runtimes = () => daemon.client.admin.runtimes;
   const call = (path: string) => send(daemon, `/api/v1/${path}`, { body: {} });
   const statesOf = async (runtime: string, name: string) =>
@@ -175,7 +176,7 @@ test("a plugin that its runtime cannot host stops the daemon's start", async () 
   const daemon = daemonForTest({
     sources: REMOTE_RUNTIME,
     overlay: {
-      runtime: { providers: { remote: RUNTIMES.remote, bubblewrap: null } },
+      runtime: { providers: { remote: RUNTIMES.remote } },
       providers: { cache: null, authorization: null, agent: null },
       plugins: { httpbin: null, notes: { cache: [], ...hostedIn("remote") } },
     },

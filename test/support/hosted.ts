@@ -12,6 +12,17 @@ export const hostedIn = (provider: string, settings: object = {}) => ({
   execution: { mode: "hosted", runtime: { provider, ...settings } },
 });
 
+/** A daemon serves without waiting long for its plugins, and a sandbox can be slow to start. */
+export function allReady({ client }: DaemonProcess): Promise<void> {
+  const check = async () => {
+    const late = (await client.admin.providers.list()).items.filter(
+      ({ state }) => state !== "ready",
+    );
+    if (late.length > 0) throw new Error(`not ready: ${JSON.stringify(late)}`);
+  };
+  return vi.waitFor(check, { timeout: 30_000, interval: 100 });
+}
+
 /** Newest first. */
 export async function sessionsOf(
   { client }: DaemonProcess,
@@ -44,18 +55,20 @@ export function describeHosted(
     const { start } = DaemonProcess.prototype;
     let daemon: DaemonProcess;
     beforeAll(() => {
-      vi.spyOn(DaemonProcess.prototype, "start").mockImplementation(function (
+      vi.spyOn(DaemonProcess.prototype, "start").mockImplementation(async function (
         this: DaemonProcess,
         options = {},
       ) {
         daemon = this;
         const file = join(this.home, "hosted.yaml");
         writeFileSync(file, JSON.stringify(layer));
-        return start.call(this, {
+        await start.call(this, {
           ...{ ...options, flags: ["--config", file] },
           sources: { ...options.sources, ...sources },
           env: { ...options.env, ...env },
         });
+        await allReady(this);
+        return this;
       });
     });
     afterAll(() => vi.restoreAllMocks());

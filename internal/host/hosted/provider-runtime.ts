@@ -83,9 +83,13 @@ export class ProviderRuntime implements Runtime {
       await sleep(UP_CHECK_MS, undefined, { signal });
       if (failure) throw failure;
     }
-    const reason = refusal(await this.support(), entry);
-    if (!reason) return;
-    throw new GestaltError("failed_precondition", output.mask(`${supervisor.label} ${reason}`));
+    const support = await this.support();
+    const reason = refusal(support, entry);
+    if (reason) {
+      throw new GestaltError("failed_precondition", output.mask(`${supervisor.label} ${reason}`));
+    }
+    signal.throwIfAborted();
+    if (support.effective.hostServiceAccess === "relay") await this.#surroundings.relay?.open();
   }
 
   launch(request: HostedRequest): Process {

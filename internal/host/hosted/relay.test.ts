@@ -28,7 +28,8 @@ describe.each([true, false])("with multiplex %s", (multiplex) => {
     const ours = { variables: [], services: [toolsOf("ours"), events] };
     const theirs = { variables: [], services: [toolsOf("theirs")] };
     const relay = new Relay((await load(withRelay({ port: 0 }))).config.server.relay);
-    await relay.listen([ours, theirs]);
+    relay.offer([ours, theirs]);
+    await relay.open();
     onTestFinished(() => relay.close());
     const dial = (token?: string) => {
       const metadata = token ? { [RELAY_TOKEN_HEADER]: token } : {};

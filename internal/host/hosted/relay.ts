@@ -16,6 +16,8 @@ const digestOf = (token: string) => createHash("sha256").update(token).digest("b
 export class Relay {
   readonly #config: RelayConfig;
   readonly #admissions = new Map<string, Admission>();
+  #bindings: readonly Binding[] = [];
+  #opening: Promise<void> | undefined;
   #listener: { readonly port: number; close(): void } | undefined;
 
   constructor(config: RelayConfig) {
@@ -33,9 +35,19 @@ export class Relay {
   }
 
   /** `bindings` are all that tokens will be asked for. */
-  async listen(bindings: readonly Binding[]): Promise<void> {
+  offer(bindings: readonly Binding[]): void {
+    this.#bindings = bindings;
+  }
+
+  /** No port is opened until a provider needs it. */
+  open(): Promise<void> {
+    this.#opening ??= this.#listen();
+    return this.#opening;
+  }
+
+  async #listen(): Promise<void> {
     const { host, port, tls } = this.#config;
-    const { unary, streams } = merged(bindings.flatMap(({ services }) => services));
+    const { unary, streams } = merged(this.#bindings.flatMap(({ services }) => services));
     try {
       this.#listener = await listenGuarded({
         ...{ host, port, header: RELAY_TOKEN_HEADER },
@@ -48,6 +60,7 @@ export class Relay {
         },
       });
     } catch (error) {
+      this.#opening = undefined;
       const message = `the relay (server.runtime.relay) cannot start: ${messageOf(error)}`;
       throw new GestaltError("unavailable", message);
     }
@@ -65,7 +78,8 @@ export class Relay {
     return { token, revoke };
   }
 
-  close(): void {
+  async close(): Promise<void> {
+    await this.#opening?.catch(() => {});
     this.#listener?.close();
   }
 }

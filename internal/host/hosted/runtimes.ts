@@ -52,9 +52,9 @@ export class Runtimes {
     throw new GestaltError("not_found", `there is no runtime ${quoted(name)}`);
   }
 
-  /** `bindings` are those of every hosted provider. Without any, there is nothing to relay. */
-  async openRelay(bindings: readonly Binding[]): Promise<void> {
-    if (bindings.length > 0) await this.#surroundings.relay?.listen(bindings);
+  /** `bindings` are those of every hosted provider. */
+  offerToRelay(bindings: readonly Binding[]): void {
+    this.#surroundings.relay?.offer(bindings);
   }
 
   /** Rejects if the entry is hosted, and its runtime cannot have it. */
@@ -103,8 +103,8 @@ export class Runtimes {
     throw new GestaltError("not_found", `runtime "${name}" has no session ${quoted(sessionId)}`);
   }
 
-  close(): void {
+  async close(): Promise<void> {
     this.#closing.abort();
-    this.#surroundings.relay?.close();
+    await this.#surroundings.relay?.close();
   }
 }

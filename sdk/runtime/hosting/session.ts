@@ -128,10 +128,13 @@ export class Session {
         ...[...writable].map((path): Mount => ({ path, access: "write" })),
       ],
     });
+    const noProxy = plugin.env.no_proxy ?? plugin.env.NO_PROXY ?? "";
     return execute(this.#backend, this.id, {
       argv: shell(SIGNALLED_BY_INPUT, plugin.command, ...plugin.args),
       cwd: plugin.workingDirectory || created?.workdir,
       env: {
+        // A loopback host in the entry's config is the daemon's, and so lies beyond the proxy.
+        ...{ NO_PROXY: noProxy, no_proxy: noProxy },
         ...plugin.env,
         ...Object.fromEntries(this.#sockets),
         [SOCKET_VARIABLE]: join(shared, "p.sock"),
