@@ -1,6 +1,6 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { dirname, join } from "node:path";
+import { basename, dirname, join } from "node:path";
 import type { ProviderStatus } from "../../sdk/client/schemas/admin.js";
 import { GestaltError } from "../../sdk/errors.js";
 import { type ProviderKindName, STATE_DIR_VARIABLE } from "../../sdk/provider/protocol.js";
@@ -80,7 +80,9 @@ export class Host {
   ) {
     const temp = Buffer.byteLength(tmpdir()) <= MAX_TEMP_PATH_BYTES ? tmpdir() : "/tmp";
     this.#directory = mkdtempSync(join(temp, "gestaltd-"));
-    this.#stateDirectory = join(dirname(config.files[0] ?? ""), ".gestaltd/runtimes");
+    const beside = dirname(config.files[0] ?? "");
+    const own = basename(beside) === ".gestaltd" ? beside : join(beside, ".gestaltd");
+    this.#stateDirectory = join(own, "runtimes");
     this.#reaper = new Reaper(this.#directory);
     this.egress = new EgressProxy(telemetry.audit, systemResolver);
     this.confinement = new Confinement({

@@ -69,8 +69,7 @@ describe("hosted providers", () => {
   const call = (path: string) => send(daemon, `/api/v1/${path}`, { body: {} });
   const statesOf = async (runtime: string, name: string) =>
     (await sessionsOf(daemon, runtime, name)).map(({ state }) => state);
-  const sandboxes = () =>
-    readdirSync(join(daemon.home, ".gestaltd/.gestaltd/runtimes/folders/sandboxes"));
+  const sandboxes = () => readdirSync(join(daemon.home, ".gestaltd/runtimes/folders/sandboxes"));
 
   test("each runtime is listed with what it advertises, and what the daemon makes of that", async () => {
     const direct = { canHostPlugins: true, hostServiceAccess: "direct", egressMode: "none" };

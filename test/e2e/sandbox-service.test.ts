@@ -33,7 +33,7 @@ const daemon = sharedDaemon({
   },
 });
 const inRuntime = (...path: string[]) =>
-  join(dirname(writeDefaultConfig(daemon.home)), ".gestaltd/runtimes/folders", ...path);
+  join(dirname(writeDefaultConfig(daemon.home)), "runtimes/folders", ...path);
 
 let ada;
 beforeAll(async () => {

@@ -89,8 +89,7 @@ describeNeeding("providers in bubblewrap", [BUBBLEWRAP], () => {
     beforeAll(() => allReady(daemon));
     const ask = async (operation: string, to: string, plugin = "listed") =>
       (await send(daemon, `/api/v1/${plugin}/${operation}`, { body: { to } })).json;
-    const sandboxes = () =>
-      readdirSync(join(daemon.home, `.gestaltd/.gestaltd/runtimes/${BOX}/sandboxes`));
+    const sandboxes = () => readdirSync(join(daemon.home, `.gestaltd/runtimes/${BOX}/sandboxes`));
 
     test("a provider sees its own files read-only, and not the daemon's beside them", async () => {
       const at = (name: string) => join(daemon.home, name);

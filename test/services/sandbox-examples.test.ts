@@ -33,6 +33,15 @@ describeNeeding("sandboxes on bubblewrap", [BUBBLEWRAP, PYTHON], () => {
     expect(await sh(id, "cat file")).toBe("kept\n");
   });
 
+  test("a background command's log outlasts a suspension", async () => {
+    const { sandboxes } = daemon.client;
+    const { id } = await sandboxes.create();
+    const { logPath } = await sandboxes.exec(id, { command: "echo result", background: true });
+    await expect.poll(() => sh(id, `cat ${logPath}`)).toBe("result\n");
+    await sandboxes.suspend(id);
+    expect(await sh(id, `cat ${logPath}`)).toBe("result\n");
+  });
+
   test("explicit suspend and resume: files stay, and processes end", async () => {
     const { sandboxes } = daemon.client;
     const { id } = await sandboxes.create();
