@@ -75,6 +75,11 @@ addProviderCommands(program);
 addIdentityCommands(program);
 addAuthzCommands(program);
 
+// A reader that has had enough, such as `head`, is no failure.
+process.stdout.on("error", (error: NodeJS.ErrnoException) => {
+  if (error.code !== "EPIPE") throw error;
+});
+
 try {
   await program.parseAsync();
 } catch (error) {
