@@ -11,6 +11,7 @@ import { openApiLoad } from "./openapi-load.js";
 import { sandboxes } from "./sandboxes.js";
 import { slowReader } from "./slow-reader.js";
 import { startUp } from "./start-up.js";
+import { tasks } from "./tasks.js";
 
 const BENCHMARKS = new Map<string, Benchmark>([
   ["invocation", invocation],
@@ -24,6 +25,7 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ["mcp-calls", mcpCalls],
   ["openapi-load", openApiLoad],
   ["sandboxes", sandboxes],
+  ["tasks", tasks],
 ]);
 
 const names = process.argv.slice(2);

@@ -1,5 +1,6 @@
 export { AgentHost, type TurnGrant } from "./agent/agent-host.js";
 export { defineAgentProvider } from "./agent/define-agent-provider.js";
+export { openWorkspace } from "./agent/open-workspace.js";
 export type {
   Agent,
   AgentTurn,
@@ -11,6 +12,7 @@ export type {
   ToolResult,
   TurnResult,
 } from "./agent/types.js";
+export type * from "./agent/workspace.js";
 export * from "./authentication/index.js";
 export * from "./authorization/index.js";
 export * from "./cache/index.js";

@@ -20,8 +20,11 @@ import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
 import { createSandboxes, type Sandboxes, sandboxPlugin } from "../sandboxes/index.js";
 import { AuditLog, type Store } from "../store/index.js";
+import { createGit } from "../tasks/git/index.js";
+import { createTasks } from "../tasks/index.js";
 import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
 import { createWebhooks } from "../webhooks/index.js";
+import { createWorkspaces } from "../workspaces/index.js";
 import { settingsOf, userAdministration } from "./administration.js";
 import { reviewIsolation } from "./isolation.js";
 import { openPlugin, warnOfCatalogs } from "./plugins.js";
@@ -97,6 +100,13 @@ export class Daemon {
       ...{ ...shared, access, hosted: host.ofKind("runtime") },
       sessionState: async (caller, id) => (await agents.sessions.get(caller, id)).state,
     });
+    const workspaces = createWorkspaces({ sandboxes });
+    const git = createGit({
+      ...{ access, sandboxes, connections, upstreamOf, environment, telemetry },
+      config: deployment.config,
+    });
+    const { checkouts } = git;
+    const tasks = createTasks({ ...shared, access, agents, sandboxes, workspaces, checkouts });
     this.#tokens = new InvocationTokens(keys, identity.authenticator);
     const parts = { host, upstreamOf, tokens: this.#tokens, credentials: connections };
     const opened = deployment.plugins.map((one) =>
@@ -132,8 +142,11 @@ export class Daemon {
       webhooks: createWebhooks({ ...shared, broker, prepared: deployment.plugins }),
       agents,
       sandboxes,
+      workspaces,
+      tasks,
+      git,
       host,
-      users: userAdministration(identity, access, [connections, sandboxes], config),
+      users: userAdministration(identity, access, [tasks, connections, sandboxes], config),
       inspection: {
         settings: settingsOf(deployment),
         auditLog: new AuditLog(store.audit, config.auditLog, telemetry),
@@ -163,6 +176,7 @@ export class Daemon {
     this.#services.connections.start();
     this.#services.webhooks.start();
     this.#services.sandboxes.start();
+    this.#services.tasks.start();
     if (this.#phase === "starting") this.#phase = "serving";
     this.#announceStart();
     return port;
@@ -193,8 +207,8 @@ export class Daemon {
     this.#phase = "stopping";
     this.#stopping.abort();
     const http = await this.#listening?.catch(() => undefined);
-    const { webhooks, connections, sandboxes, inspection } = this.#services;
-    await Promise.all([http?.close(drainMs), webhooks.stop(drainMs)]);
+    const { webhooks, connections, sandboxes, tasks, inspection } = this.#services;
+    await Promise.all([http?.close(drainMs), webhooks.stop(drainMs), tasks.stop()]);
     await sandboxes.stop();
     await this.#host.stop(async () => {
       await connections.stop();

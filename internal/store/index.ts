@@ -5,6 +5,7 @@ import { AuditRecords } from "./audit/records.js";
 import { ConnectionRecords } from "./connection-records.js";
 import { IdentityRecords } from "./identity-records.js";
 import { SandboxRecords } from "./sandbox-records.js";
+import { TaskRecords } from "./task-records.js";
 import { WebhookRecords } from "./webhook-records.js";
 
 export type { Ref, Refs, SessionRef, TurnRef } from "./agent-refs.js";
@@ -13,6 +14,7 @@ export type * from "./connection-records.js";
 export type * from "./identity-records.js";
 export type * from "./sandbox-records.js";
 export { SEALED, type SealedField } from "./sealed-fields.js";
+export type * from "./task-records.js";
 export type * from "./webhook-records.js";
 
 /** No entry's `db` can have this name, since those begin with a letter or a digit. */
@@ -27,6 +29,7 @@ export class Store {
   readonly audit: AuditRecords;
   readonly connections: ConnectionRecords;
   readonly sandboxes: SandboxRecords;
+  readonly tasks: TaskRecords;
   readonly webhooks: WebhookRecords;
   /** For writes that span stores. */
   readonly db: IndexedDB;
@@ -37,6 +40,7 @@ export class Store {
     this.audit = new AuditRecords(db);
     this.connections = new ConnectionRecords(db);
     this.sandboxes = new SandboxRecords(db);
+    this.tasks = new TaskRecords(db);
     this.webhooks = new WebhookRecords(db);
     this.sessions = new Refs(db, "agent_sessions", {
       by_owner: ["owner"],
@@ -48,8 +52,8 @@ export class Store {
 
   async prepare(): Promise<void> {
     await checkStoredFormat(this.db, FORMAT_VERSION);
-    const { sessions, turns, identity, audit, connections, sandboxes, webhooks } = this;
-    const all = [sessions, turns, identity, audit, connections, sandboxes, webhooks];
+    const { sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks } = this;
+    const all = [sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks];
     await Promise.all(all.map((records) => records.prepare()));
   }
 }

@@ -2,6 +2,7 @@ import type { Message } from "../client/schemas/messages.js";
 import type { JsonObject, JsonValue } from "../json.js";
 import type { Subject } from "../plugin/subject.js";
 import type { Lifecycle } from "../provider/provider.js";
+import type { NamedAgent } from "./workspace.js";
 
 /** What an agent provider's `configure` returns. */
 export interface Agent extends Lifecycle {
@@ -22,6 +23,8 @@ export interface Agent extends Lifecycle {
     readonly structuredOutput?: boolean;
     readonly reasoningSummaries?: boolean;
   };
+  /** For a provider that drives several agents. */
+  readonly agents?: readonly NamedAgent[];
   /** Other names for the object stores of turns and of idempotency keys. */
   readonly stores?: { readonly turns?: string; readonly idempotency?: string };
 }

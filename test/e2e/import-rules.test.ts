@@ -16,7 +16,7 @@ const LAYERS = [
   ["plugins", "connections", "access"],
   ["broker"],
   ["agents", "sandboxes", "webhooks"],
-  ["tasks", "workflows"],
+  ["tasks", "workspaces", "workflows"],
   ["http", "mcp"],
   ["daemon"],
 ];

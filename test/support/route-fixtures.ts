@@ -2,8 +2,10 @@ import { CONNECTIONS } from "./route-fixtures/connections.js";
 import type { Cast, RouteFixture } from "./route-fixtures/fixture.js";
 import { MCP } from "./route-fixtures/mcp.js";
 import { OAUTH } from "./route-fixtures/oauth.js";
+import { REPOS } from "./route-fixtures/repos.js";
 import { RUNTIMES } from "./route-fixtures/runtimes.js";
 import { SANDBOXES } from "./route-fixtures/sandboxes.js";
+import { TASKS } from "./route-fixtures/tasks.js";
 import { pendingInteraction, runTurn, startTurn } from "./turns.js";
 
 const MESSAGES = [{ role: "user", text: "hi" }];
@@ -149,5 +151,5 @@ const AUTHORIZATION: Record<string, RouteFixture> = {
 /** A fixture for every route, by its id. A new route fails route-rules.test.ts until it has one. */
 export const ROUTE_FIXTURES: Readonly<Record<string, RouteFixture>> = {
   ...{ ...IDENTITY, ...OAUTH, ...PLUGINS, ...CONNECTIONS, ...MCP, ...AGENTS },
-  ...{ ...SANDBOXES, ...RUNTIMES, ...ADMINISTRATION, ...AUTHORIZATION },
+  ...{ ...TASKS, ...REPOS, ...SANDBOXES, ...RUNTIMES, ...ADMINISTRATION, ...AUTHORIZATION },
 };

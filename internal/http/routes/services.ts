@@ -8,8 +8,11 @@ import type { UserAdministration } from "../../identity/administration.js";
 import type { Identity } from "../../identity/index.js";
 import type { PluginRegistry } from "../../plugins/index.js";
 import type { Sandboxes } from "../../sandboxes/index.js";
+import type { Git } from "../../tasks/git/index.js";
+import type { Tasks } from "../../tasks/index.js";
 import type { Telemetry } from "../../telemetry/index.js";
 import type { Webhooks } from "../../webhooks/index.js";
+import type { Workspaces } from "../../workspaces/index.js";
 import type { Inspection } from "./inspection.js";
 
 /** What the routes call. */
@@ -25,6 +28,9 @@ export interface Services {
   readonly webhooks: Webhooks;
   readonly agents: Agents;
   readonly sandboxes: Sandboxes;
+  readonly workspaces: Workspaces;
+  readonly tasks: Tasks;
+  readonly git: Git;
   readonly host: Host;
   readonly users: UserAdministration;
   readonly inspection: Inspection;

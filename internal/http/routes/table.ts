@@ -13,10 +13,12 @@ import { mcpRoutes } from "./mcp.js";
 import { oauthRoutes } from "./oauth.js";
 import { pluginRoutes } from "./plugins.js";
 import { relationshipRoutes } from "./relationships.js";
+import { repoRoutes } from "./repos.js";
 import { runtimeRoutes } from "./runtimes.js";
 import { sandboxRoutes } from "./sandboxes.js";
 import type { Services } from "./services.js";
 import { sessionMemberRoutes } from "./session-members.js";
+import { taskRoutes } from "./tasks.js";
 import { tokenRoutes } from "./tokens.js";
 import { userRoutes } from "./users.js";
 import { webhookRoutes } from "./webhooks.js";
@@ -36,6 +38,8 @@ export function routeTable(services: Services, streams: EventStreams): Route[] {
     ...agentRoutes(agents, streams),
     ...sessionMemberRoutes(agents),
     ...sandboxRoutes(services, streams),
+    ...taskRoutes(services, streams),
+    ...repoRoutes(services),
     ...runtimeRoutes(services),
     ...authorizationRoutes(access),
     ...relationshipRoutes(access),

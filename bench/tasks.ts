@@ -1,0 +1,3 @@
+import type { Benchmark } from "./figure.js";
+
+export const tasks: Benchmark = async () => [];

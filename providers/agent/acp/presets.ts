@@ -1,0 +1,3 @@
+import type { Preset } from "./preset.js";
+
+export const PRESETS: Readonly<Record<string, Preset>> = {};

@@ -1,0 +1,3 @@
+import type { RouteFixture } from "./fixture.js";
+
+export const REPOS: Readonly<Record<string, RouteFixture>> = {};

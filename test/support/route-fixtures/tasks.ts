@@ -1,0 +1,3 @@
+import type { RouteFixture } from "./fixture.js";
+
+export const TASKS: Readonly<Record<string, RouteFixture>> = {};
