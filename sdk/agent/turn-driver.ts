@@ -10,6 +10,7 @@ import { Questions } from "./questions.js";
 import { Status } from "./status.js";
 import type { AgentStore } from "./store.js";
 import { ToolCalls } from "./tool-calls.js";
+import { keepGrant } from "./turn-grants.js";
 import type { TurnRun } from "./turn-run.js";
 import type { Agent, AgentTurn, Tool } from "./types.js";
 import type { UsageReports } from "./usage-reports.js";
@@ -115,6 +116,7 @@ export class TurnDriver {
       throw new GestaltError("data_loss", "the turn's input is missing from storage");
     const input = decode(AgentTurnSchema, stored.bytes);
     const grant = { sessionId, turnId: run.id, toolGrant: assignment.toolGrant };
+    keepGrant(run.signal, grant);
     const traceparent = assignment.traceparent || undefined;
     const questions = new Questions(run, this.#store);
     const { approval } = this.#agent;
