@@ -33,6 +33,7 @@ export const PODMAN: Need = {
   isMet: async () =>
     process.getuid?.() === 0 && program("Podman", "4.3", ["podman", "--version"]).isMet(),
 };
+export const GIT = program("git", "2.37", ["git", "--version"]);
 export const GO = program("Go", "1.26", ["go", "version"]);
 export const MAKE = program("GNU Make", "3.81", ["make", "--version"]);
 export const PROMTOOL = program("promtool", "2.42", ["promtool", "--version"]);
