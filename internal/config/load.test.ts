@@ -24,6 +24,11 @@ test("fields that are left out take their defaults", async () => {
       ...{ idleTimeoutMs: 300_000, ttlMs: 86_400_000, maxTtlMs: 30 * 86_400_000 },
       ...{ maxPerSubject: 20, maxSnapshotsPerSubject: 50 },
     },
+    tasks: {
+      ...{ localPaths: [], credentials: [] },
+      github: { url: "https://github.com", plugin: "github" },
+      committer: { name: "Gestalt", email: "gestalt@localhost" },
+    },
     limits: {
       maxBodyBytes: 1_048_576,
       operationTimeoutMs: 60_000,

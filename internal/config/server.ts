@@ -10,7 +10,9 @@ import { readRelay } from "./relay.js";
 import { readRuntimes, readSandboxes } from "./runtime.js";
 import type { RawConfig } from "./schema/index.js";
 import { SERVER_FIELDS } from "./schema/server.js";
+import { readTasks } from "./tasks.js";
 import type { Limits, Rate, RateLimits, ServerConfig } from "./types.js";
+import { readUrl } from "./url.js";
 
 /** Node's timers fire at once when given much more than this. */
 const MAX_TIMER_MS = 24 * 86_400_000;
@@ -71,6 +73,7 @@ export function readServer(root: Field, raw: RawConfig): ServerConfig {
       baseUrl,
     ),
     sandboxes: readSandboxes(field.get("sandboxes"), raw),
+    tasks: readTasks(root),
     limits: readLimits(field.get("limits"), server.limits?.maxBodyBytes),
   };
 }
@@ -91,19 +94,6 @@ function readHost(field: Field): string | undefined {
     field.problem("must be an address or a host name, without a scheme or a port");
   }
   return host;
-}
-
-/** Empty text, as `${URL:-}` gives, leaves the field unset. */
-function readUrl(field: Field): URL | undefined {
-  if (!field.text) return undefined;
-  const url = URL.canParse(field.text) ? new URL(field.text) : undefined;
-  if (!url || !/^https?:$/.test(url.protocol) || url.host.includes("*")) {
-    return field.problem("must be one http or https URL, such as https://gestalt.example.com");
-  }
-  if (url.username || url.password || url.search || url.hash) {
-    return field.problem("must have no login, query or fragment");
-  }
-  return url;
 }
 
 function readOrigin(field: Field): string | undefined {

@@ -4,6 +4,7 @@ import type { AuditLogConfig, ManagementConfig } from "./administration.js";
 import type { EgressPolicy } from "./egress.js";
 import type { RelayConfig } from "./relay.js";
 import type { HostedExecution, RuntimeConfig, SandboxConfig } from "./runtime.js";
+import type { TasksConfig } from "./tasks.js";
 import type { AuditConfig, TelemetryConfig } from "./telemetry-types.js";
 
 export type * from "./telemetry-types.js";
@@ -45,6 +46,7 @@ export interface ServerConfig {
   readonly runtime: RuntimeConfig;
   readonly relay: RelayConfig | undefined;
   readonly sandboxes: SandboxConfig;
+  readonly tasks: TasksConfig;
 }
 
 export interface AuthenticationConfig {

@@ -1,6 +1,7 @@
 import { roles } from "./authorization.js";
 import { duration, fields, filledText, names, text } from "./fields.js";
 import { sandboxes } from "./runtime.js";
+import { tasks } from "./tasks.js";
 
 const rate = <const Requests extends object>(description: string, requests: Requests) =>
   fields(description, {
@@ -95,6 +96,7 @@ export const server = fields("The daemon itself.", {
     }),
   }),
   sandboxes,
+  tasks,
   admin: fields("Who may use the admin API.", {
     authorizationPolicy: filledText(
       "An entry of authorization.policies. With a login and no policy, nobody is an administrator.",
