@@ -54,7 +54,10 @@ export function entryPreparer(
     const overrides = { field, rules: Object.fromEntries(entry.allowedOperations ?? []) };
     const { name, egress } = entry;
     const spec = await readSpec(manifest, overrides, { ...shared, name, config, egress });
-    const needsSurface = !program && manifest.root.get("spec", "surfaces").node;
+    // A manifest may be there only to hold its users' credentials.
+    const holdsCredentials = manifest.root.get("spec", "connections").node;
+    const needsSurface =
+      !program && !holdsCredentials && manifest.root.get("spec", "surfaces").node;
     if (spec && needsSurface && !Object.values(spec.surfaces).some(Boolean))
       field.get("surfaces").problem("needs one of rest, openapi, graphql and mcp");
     const { allowedOperations } = manifest;

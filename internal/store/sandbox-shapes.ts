@@ -29,6 +29,8 @@ export interface SandboxRecord extends Ownership {
   /** An administrator asked for `allowedHosts`, so they may be internal. */
   readonly isEgressTrusted: boolean;
   readonly sessionId?: string | undefined;
+  /** The one that its session's agent works in, for its owner. */
+  readonly isWorkspace?: boolean | undefined;
   readonly cleanup?: "enabled" | "disabled" | undefined;
   /** A digest of the idempotency key with its scope, and one of the request that used it. */
   readonly key?: string | undefined;
