@@ -10,6 +10,7 @@ import type { GlobalFlags } from "./context.js";
 import { addMcpCommand } from "./mcp/commands.js";
 import { addPluginCommands } from "./plugin/commands.js";
 import { addSandboxCommands } from "./sandbox/commands.js";
+import { addTaskCommands } from "./task/commands.js";
 
 /**
  * The command tree. Only names, flags and help load with it; a command's body and the client load
@@ -63,6 +64,7 @@ export function createProgram(host: NodeJS.Process): Command {
   addPluginCommands(program, run);
   addAgentCommands(program, run);
   addSandboxCommands(program, run);
+  addTaskCommands(program, run);
   addMcpCommand(program, run);
   addAuthCommands(program, run);
   addTokenCommands(program, run);

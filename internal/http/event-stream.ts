@@ -1,10 +1,10 @@
 import { once } from "node:events";
 import type { FastifyReply } from "fastify";
-import { hasCode, messageOf } from "../../sdk/errors.js";
+import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
 import type { Principal } from "../identity/caller.js";
 import type { Log } from "../telemetry/index.js";
 import type { Gate } from "./gate.js";
-import type { Exchange } from "./route.js";
+import type { Exchange, Request } from "./route.js";
 import { closeSignal, startReply } from "./streamed-body.js";
 
 const KEEP_ALIVE_MS = 15_000;
@@ -27,6 +27,21 @@ export interface StreamSource<Event> {
   readonly keepAliveMs?: number | undefined;
   /** For a stream that can be resumed. */
   idOf?(event: Event): number;
+}
+
+export const LAST_EVENT_ID_HEADER = {
+  "Last-Event-ID": "The seq to resume after. It wins over the parameter after.",
+};
+
+/** A browser that reconnects repeats its first URL, so the header is the newer of the two. */
+export function lastEventId({ headers }: Request): number | undefined {
+  const id = headers["last-event-id"];
+  if (!id) return undefined;
+  if (/^\d{1,15}$/.test(String(id))) return Number(id);
+  throw new GestaltError(
+    "invalid_argument",
+    "the Last-Event-ID header must be the seq of an event",
+  );
 }
 
 /** The server-sent event streams that are open. */

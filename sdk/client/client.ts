@@ -5,10 +5,11 @@ import { type AuthorizationApi, authorizationApi } from "./authorization.js";
 import { type ConnectionsApi, connectionsApi } from "./connections.js";
 import { type PluginsApi, pluginsApi } from "./plugins.js";
 import { type SandboxesApi, sandboxesApi } from "./sandboxes.js";
+import { type TasksApi, tasksApi } from "./tasks.js";
 import { type ClientOptions, createTransport } from "./transport.js";
 
 /**
- * The daemon's HTTP API. Every failure is a GestaltError. Only `agent.turns.stream` retries, so a
+ * The daemon's HTTP API. Every failure is a GestaltError. Only event streams retry, so a
  * write is never sent twice.
  *
  * @example
@@ -23,6 +24,7 @@ export interface Client {
   readonly connections: ConnectionsApi;
   readonly agent: AgentApi;
   readonly sandboxes: SandboxesApi;
+  readonly tasks: TasksApi;
   /** If the daemon has a management listener, this needs a client with that listener's URL. */
   readonly admin: AdminApi & { readonly authorization: AuthorizationApi };
 }
@@ -49,6 +51,7 @@ export function createClient(options: ClientOptions): Client {
     connections: connectionsApi(transport),
     agent: agentApi(transport),
     sandboxes: sandboxesApi(transport),
+    tasks: tasksApi(transport),
     admin: { ...adminApi(admin), authorization: authorizationApi(admin) },
   };
 }

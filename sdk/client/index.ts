@@ -53,5 +53,6 @@ export type {
   SandboxTranscriptEntry,
   Snapshot,
 } from "./schemas/sandboxes.js";
+export type { NewTask, NewTaskMessage, Task, TaskDiff, TaskEvent } from "./schemas/tasks.js";
 export type { CallOptions, ClientOptions, Page } from "./transport.js";
 export type { StreamOptions } from "./turn-stream.js";

@@ -1,37 +1,12 @@
-import { GestaltError, hasCode } from "../errors.js";
-import { ApiError } from "./api-error.js";
-import { canceled } from "./deadline.js";
-import { readFrames } from "./event-source.js";
 import { path } from "./path.js";
-import type { EventQuery, StreamQuery, Turn, TurnEvent } from "./schemas/agents.js";
-import { type CallOptions, notGestalt, type Page, type Transport } from "./transport.js";
+import { resumeEvents, type StreamOptions } from "./resumable-stream.js";
+import type { EventQuery, Turn, TurnEvent } from "./schemas/agents.js";
+import type { CallOptions, Page, Transport } from "./transport.js";
 
-/** Three missed keep-alives. */
-const IDLE_TIMEOUT_MS = 45_000;
-const RECONNECT_TIMEOUT_MS = 300_000;
-const FIRST_DELAY_MS = 100;
-const MAX_DELAY_MS = 5_000;
+export type { StreamOptions };
+
 const TERMINAL_EVENTS = ["turn.completed", "turn.failed", "turn.canceled"];
 const TERMINAL_STATUSES: readonly Turn["status"][] = ["succeeded", "failed", "canceled"];
-
-/**
- * Where a turn's stream starts and ends, and how long it bears with a missing daemon.
- *
- * @example
- * for await (const event of client.agent.turns.stream(id, { until: "blocked_or_terminal" })) {
- *   console.log(event.seq, event.type);
- * }
- */
-export interface StreamOptions extends StreamQuery {
-  /** Aborting it fails the stream with `canceled`. The turn goes on. */
-  signal?: AbortSignal;
-  /** A connection that is silent for this long is replaced. 45 seconds unless given. */
-  idleTimeoutMs?: number;
-  /** An outage this long fails the stream with its last error. 5 minutes unless given. */
-  reconnectTimeoutMs?: number;
-  /** Called before each new connection; `attempt` counts from 1 in every outage. */
-  onReconnect?(error: GestaltError, attempt: number): void;
-}
 
 interface StoredTurns {
   get(turnId: string, options: CallOptions): Promise<Turn>;
@@ -44,84 +19,30 @@ export async function* streamTurn(
   turnId: string,
   options: StreamOptions,
 ): AsyncGenerator<TurnEvent> {
-  const { signal, until, idleTimeoutMs: idleMs = IDLE_TIMEOUT_MS } = options;
-  const streamPath = path`/agent/turns/${turnId}/events/stream`;
-  let after = options.after ?? 0;
-  let outage: { since: number; attempts: number } | undefined;
+  const { signal, until } = options;
 
-  /** One connection's events. It returns only when the stream is complete. */
-  async function* connect(): AsyncGenerator<TurnEvent> {
-    const opened = Date.now();
-    const request = { method: "GET", path: streamPath, query: { after, until } } as const;
-    for await (const frame of readFrames(transport, request, { signal, idleMs })) {
-      if ("data" in frame) yield decodeEvent(transport.server, frame.data);
-      else if (frame.comment === "end") return;
-      // A greeting proves little: a server that greets and hangs up must still be backed off from.
-      else if (Date.now() - opened > Math.min(idleMs / 3, MAX_DELAY_MS)) outage = undefined;
-    }
-
-    // A close without `: end` is a cut, or a server that never sends that line.
-    const { status } = await turns.get(turnId, { signal });
-    const blocked = until === "blocked_or_terminal" && status === "waiting_for_input";
-    if (!blocked && !TERMINAL_STATUSES.includes(status)) {
-      throw new GestaltError("unavailable", `${transport.server} closed the event stream`);
-    }
-    for (let from = -1; from < after; ) {
+  async function* stored(start: number): AsyncGenerator<TurnEvent> {
+    for (let from = -1, after = start; from < after; ) {
       from = after;
-      yield* (await turns.events(turnId, { after, limit: 1000 }, { signal })).items;
+      const { items } = await turns.events(turnId, { after, limit: 1000 }, { signal });
+      yield* items;
+      after = items.at(-1)?.seq ?? after;
     }
   }
 
-  for (;;) {
-    try {
-      for await (const event of connect()) {
-        if (signal?.aborted) throw canceled(signal);
-        if (event.seq <= after) continue;
-        after = event.seq;
-        outage = undefined;
-        yield event;
-        if (TERMINAL_EVENTS.includes(event.type)) return;
-      }
-      return;
-    } catch (error) {
-      if (!(error instanceof GestaltError && isTransient(error))) throw error;
-      outage ??= { since: Date.now(), attempts: 0 };
-      const patience = options.reconnectTimeoutMs ?? RECONNECT_TIMEOUT_MS;
-      const asked = (error instanceof ApiError && error.retryAfterMs) || 0;
-      if (Date.now() + asked - outage.since >= patience) throw error;
-      const delay = Math.min(FIRST_DELAY_MS * 2 ** outage.attempts++, MAX_DELAY_MS);
-      options.onReconnect?.(error, outage.attempts);
-      // Jitter keeps the readers of a restarted daemon from returning all at once.
-      await pause(asked + delay * (0.5 + Math.random() / 2), signal);
-    }
-  }
-}
-
-function decodeEvent(server: string, data: string): TurnEvent {
-  let event: TurnEvent | null;
-  try {
-    event = JSON.parse(data);
-  } catch {
-    event = null;
-  }
-  if (typeof event?.seq !== "number") throw notGestalt(server, "a turn event");
-  return event;
-}
-
-function isTransient(error: GestaltError): boolean {
-  if (error instanceof ApiError) return [429, 502, 503, 504].includes(error.status);
-  return hasCode(error, "unavailable", "deadline_exceeded");
-}
-
-/** Ends early on an abort, which the next connection then reports. */
-function pause(ms: number, signal: AbortSignal | undefined): Promise<void> {
-  return new Promise((resolve) => {
-    const timer = setTimeout(wake, signal?.aborted ? 0 : ms);
-    signal?.addEventListener("abort", wake);
-    function wake() {
-      clearTimeout(timer);
-      signal?.removeEventListener("abort", wake);
-      resolve();
-    }
-  });
+  yield* resumeEvents<TurnEvent>(
+    transport,
+    {
+      path: path`/agent/turns/${turnId}/events/stream`,
+      noun: "a turn event",
+      isLast: ({ type }) => TERMINAL_EVENTS.includes(type),
+      // A close without `: end` is a cut, or a server that never sends that line.
+      async rest(after) {
+        const { status } = await turns.get(turnId, { signal });
+        const blocked = until === "blocked_or_terminal" && status === "waiting_for_input";
+        return blocked || TERMINAL_STATUSES.includes(status) ? stored(after) : undefined;
+      },
+    },
+    options,
+  );
 }
