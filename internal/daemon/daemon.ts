@@ -103,7 +103,7 @@ export class Daemon {
     const workspaces = createWorkspaces({ sandboxes });
     const git = createGit({
       ...{ access, sandboxes, connections, upstreamOf, environment, telemetry },
-      config: deployment.config,
+      ...{ config: deployment.config, specs, spawn: host.spawn },
     });
     const { checkouts } = git;
     const tasks = createTasks({ ...shared, access, agents, sandboxes, workspaces, checkouts });

@@ -1,12 +1,13 @@
 import { mkdirSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
-import { basename, dirname, join } from "node:path";
+import { join } from "node:path";
 import type { ProviderStatus } from "../../sdk/client/schemas/admin.js";
 import { GestaltError } from "../../sdk/errors.js";
 import { type ProviderKindName, STATE_DIR_VARIABLE } from "../../sdk/provider/protocol.js";
 import { type Channel, listen, type RpcServer } from "../../sdk/rpc/index.js";
 import type { Deployment, PreparedProvider } from "../artifacts/types.js";
 import { systemResolver } from "../config/addresses.js";
+import { stateFolderOf } from "../config/state-folder.js";
 import type { Limits, ProviderEntry } from "../config/types.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { type Binding, dependenciesOf, storageBindings } from "./bindings.js";
@@ -80,9 +81,7 @@ export class Host {
   ) {
     const temp = Buffer.byteLength(tmpdir()) <= MAX_TEMP_PATH_BYTES ? tmpdir() : "/tmp";
     this.#directory = mkdtempSync(join(temp, "gestaltd-"));
-    const beside = dirname(config.files[0] ?? "");
-    const own = basename(beside) === ".gestaltd" ? beside : join(beside, ".gestaltd");
-    this.#stateDirectory = join(own, "runtimes");
+    this.#stateDirectory = join(stateFolderOf(config), "runtimes");
     this.#reaper = new Reaper(this.#directory);
     this.egress = new EgressProxy(telemetry.audit, systemResolver);
     this.confinement = new Confinement({

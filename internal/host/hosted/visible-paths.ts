@@ -1,5 +1,6 @@
 import { existsSync, lstatSync, readdirSync, realpathSync } from "node:fs";
 import { basename, dirname, join, sep } from "node:path";
+import { stateFolderOf } from "../../config/state-folder.js";
 import type { Config } from "../../config/types.js";
 
 const MAX_MOUNTS = 500;
@@ -13,6 +14,7 @@ export function privatePathsOf({ files, server, providers }: Config, sockets: st
   return [
     ...[...files, ...databases, ...server.runtime.secretFolders, sockets],
     ...files.slice(0, 1).map((file) => join(dirname(file), ".gestaltd")),
+    join(stateFolderOf({ files }), "tasks"),
     ...[server.artifactsDir, server.relay?.tls?.keyFile].flatMap((path) => path ?? []),
   ];
 }

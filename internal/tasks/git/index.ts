@@ -1,8 +1,9 @@
 import { GestaltError } from "../../../sdk/errors.js";
 import type { Access } from "../../access/index.js";
+import type { PluginSpec } from "../../artifacts/index.js";
 import type { Config } from "../../config/types.js";
 import type { Connections } from "../../connections/index.js";
-import type { Upstream } from "../../host/index.js";
+import type { Spawn, Upstream } from "../../host/index.js";
 import type { Sandboxes } from "../../sandboxes/index.js";
 import type { Telemetry } from "../../telemetry/index.js";
 import type { Checkouts } from "./checkouts.js";
@@ -15,6 +16,8 @@ export interface GitDependencies {
   readonly sandboxes: Sandboxes;
   readonly connections: Connections;
   readonly upstreamOf: (plugin: string) => Upstream;
+  readonly specs: ReadonlyMap<string, PluginSpec>;
+  readonly spawn: Spawn;
   readonly environment: NodeJS.ProcessEnv;
   readonly telemetry: Telemetry;
 }
