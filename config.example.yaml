@@ -124,6 +124,21 @@ providers:
             baseUrl: http://127.0.0.1:11434/v1
         aliases:
           local: ollama/llama3.2
+    # Coding agents, each in a sandbox. See providers/agent/acp/README.md. With two entries here, give
+    # one "default: true".
+    # acp:
+    #   source: acp
+    #   indexeddb: {}
+    #   config:
+    #     defaultAgent: codex
+    #     # Without this, every preset is offered.
+    #     agents:
+    #       codex: {}
+    #       mine: { command: my-agent, args: [--acp] }
+    #     # For callers who have not connected a key of their own.
+    #     credentials:
+    #       openai:
+    #         secret: ${OPENAI_API_KEY}
 
   secrets:
     # The secret anthropic-api-key is read from ANTHROPIC_API_KEY.

@@ -4,8 +4,11 @@ export { openWorkspace } from "./agent/open-workspace.js";
 export type {
   Agent,
   AgentTurn,
+  Approval,
+  Attempt,
   History,
   Question,
+  Room,
   TokenUsage,
   Tool,
   ToolCall,

@@ -17,7 +17,6 @@ export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
   { field: "plugins.*.s3|ui" },
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
   { field: "providers.cache.*.source", value: /^valkey$/ },
-  { field: "providers.agent.*.source", value: /^acp$/ },
 ];
 
 /** Refuses each use of a missing feature. An empty section asks for nothing, and is dropped. */

@@ -20,6 +20,17 @@ export function displayOf(type: string, data: JsonObject): TurnEvent["display"] 
       return { ...tool("completed", data), output: data.output ?? data.result ?? data.body };
     case "tool.failed":
       return { ...tool("failed", data), error: data.error };
+    case "plan.updated":
+      return { kind: "plan", phase: "progress", text: textOf(data.text) };
+    case "file.changed":
+      return {
+        kind: "diff",
+        phase: "completed",
+        label: textOf(data.path),
+        text: textOf(data.diff),
+        format: "diff",
+        parentRef: textOf(data.tool_call_id),
+      };
     case "interaction.requested":
       return { kind: "interaction", phase: "requested", ref: textOf(data.interaction_id) };
     case "interaction.resolved":

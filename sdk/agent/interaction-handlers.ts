@@ -1,16 +1,12 @@
-import { randomUUID } from "node:crypto";
 import { GestaltError } from "../errors.js";
 import { AgentInteractionType, type AgentProvider } from "../gen/gestalt/provider/v1/agent_pb.js";
-import type { Write } from "../indexeddb/index.js";
 import type { JsonObject } from "../json.js";
 import type { Handlers } from "../rpc/index.js";
-import { approvalKey } from "./questions.js";
-import { childrenOf, type InteractionRecord } from "./records.js";
-import { commit, optimistically } from "./requests.js";
+import type { InteractionRecord } from "./records.js";
+import { optimistically } from "./requests.js";
+import { resolve } from "./resolve.js";
 import type { Runtime } from "./runtime.js";
-import { isTerminal, Status } from "./status.js";
-import { unchanged } from "./store.js";
-import { interactionView, newEvent } from "./views.js";
+import { interactionView } from "./views.js";
 
 export function interactionHandlers(runtime: () => Runtime): Handlers<typeof AgentProvider> {
   return {
@@ -38,56 +34,11 @@ export function interactionHandlers(runtime: () => Runtime): Handlers<typeof Age
     async resolveInteraction({ interactionId, resolution = {}, subject }) {
       const interaction = await runtime().store.interaction(interactionId);
       checkResolution(interaction, resolution);
-      return optimistically(() =>
-        resolve(runtime(), interaction, resolution, subject?.subjectId ?? ""),
-      );
+      const by = subject?.subjectId ?? "";
+      const written = (write: Promise<void>) => runtime().worker.answer(interaction.turnId, write);
+      return optimistically(() => resolve(runtime(), interaction, { resolution, by }, written));
     },
   };
-}
-
-/** Any worker may do this. The turn's revision, which it replaces, lets one of two answers win. */
-async function resolve(
-  runtime: Runtime,
-  { id, turnId }: InteractionRecord,
-  resolution: JsonObject,
-  by: string,
-) {
-  const { name, store, worker } = runtime;
-  const before = await store.turn(turnId);
-  const [pending, last] = await Promise.all([
-    store.interaction(id),
-    store.events.page({ range: childrenOf(turnId), reverse: true, limit: 1 }),
-  ]);
-  if (pending.resolution)
-    throw new GestaltError("failed_precondition", `interaction "${id}" is already resolved`);
-  if (isTerminal(before.status)) {
-    throw new GestaltError(
-      "failed_precondition",
-      `interaction "${id}" was canceled when its turn ended`,
-    );
-  }
-  const seq = Number(last.records[0]?.id.slice(turnId.length + 1) ?? 0) + 1;
-  const event = newEvent(name, turnId, "interaction.resolved", {
-    interaction_id: id,
-    resolution,
-    resolved_by: by,
-  });
-  const turn = { ...before, revision: randomUUID(), status: Status.RUNNING, seq };
-  const interaction = { ...pending, resolution, resolvedAt: new Date() };
-  const writes: Write[] = [
-    store.addEvent({ ...event, seq: BigInt(seq) }),
-    { store: store.turns.name, put: turn },
-    { store: store.interactions.name, put: interaction },
-  ];
-  if (resolution.approved === true && resolution.scope === "session" && pending.request) {
-    const key = approvalKey(before, String(pending.request.tool_id));
-    writes.push({ store: store.approvals.name, put: { id: key } });
-  }
-  await worker.answer(
-    turnId,
-    commit(store, { preconditions: [unchanged(store.turns, before)], writes }),
-  );
-  return interactionView(interaction, turn);
 }
 
 function checkResolution({ type }: InteractionRecord, resolution: JsonObject): void {

@@ -6,7 +6,7 @@ import { childKey, type InteractionRecord, type TurnRecord } from "./records.js"
 import { Status } from "./status.js";
 import type { AgentStore } from "./store.js";
 import type { TurnRun } from "./turn-run.js";
-import type { Question, Tool, ToolCall } from "./types.js";
+import type { Approval, Question, Tool, ToolCall } from "./types.js";
 
 type Asker = Pick<TurnRecord, "sessionId" | "createdBy">;
 type Request = Pick<InteractionRecord, "type" | "title" | "prompt" | "request">;
@@ -35,15 +35,15 @@ export class Questions {
     return String(response);
   }
 
-  /** Resolves to the reason for a denial, which may be empty, or to undefined when approved. */
-  denialOf(tool: Tool, call: ToolCall): Promise<string | undefined> {
+  approve(tool: Pick<Tool, "id" | "name" | "description">, call: ToolCall): Promise<Approval> {
     const name = `approval/${call.id}`;
     const key = approvalKey(this.#run.turn, tool.id);
-    return this.#line.run("", async () => {
+    return this.#line.run("", async (): Promise<Approval> => {
       // An answer to this very call stands, even if the tool has since been approved for good.
       const asked = this.#run.journal.read(name) !== undefined;
-      if (!asked && (await this.#run.read(() => this.#store.approvals.get(key)))) return undefined;
-      const { approved, reason } = await this.#answerTo(name, {
+      if (!asked && (await this.#run.read(() => this.#store.approvals.get(key))))
+        return { approved: true, scope: "session" };
+      const { approved, reason, scope } = await this.#answerTo(name, {
         type: AgentInteractionType.APPROVAL,
         title: `Run ${tool.id}?`,
         prompt: tool.description,
@@ -54,7 +54,8 @@ export class Questions {
           arguments: call.arguments,
         },
       });
-      return approved === true ? undefined : String(reason ?? "");
+      if (approved !== true) return { approved: false, reason: String(reason ?? "") };
+      return { approved, scope: scope === "session" ? scope : "call" };
     });
   }
 

@@ -51,11 +51,11 @@ export class ToolCalls {
     return this.#recorded(tool, asked, async (finish, call) => {
       const { approval = "writes", questions } = this.#environment;
       if (approval === "always" || (approval === "writes" && !tool.readOnly)) {
-        const reason = await questions.denialOf(tool, call);
-        if (reason !== undefined) {
+        const answer = await questions.approve(tool, call);
+        if (!answer.approved) {
           return finish({
             status: 403,
-            content: `The user denied this call${reason ? `: ${reason}` : "."}`,
+            content: `The user denied this call${answer.reason ? `: ${answer.reason}` : "."}`,
           });
         }
       }

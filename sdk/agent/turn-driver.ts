@@ -4,6 +4,7 @@ import type { JsonObject, JsonValue } from "../json.js";
 import type { Subject } from "../plugin/subject.js";
 import { decode } from "../rpc/index.js";
 import type { AgentHost } from "./agent-host.js";
+import { beginAttempt } from "./attempts.js";
 import { readHistory } from "./history.js";
 import { messageFromWire } from "./messages.js";
 import { Questions } from "./questions.js";
@@ -154,6 +155,9 @@ export class TurnDriver {
           this.#host.searchTools(grant, { query, limit }, { signal: run.signal, traceparent }),
         ),
       ask: (name, question) => questions.ask(name, question),
+      askApproval: (tool, call) => questions.approve(tool, call),
+      beginAttempt: () => beginAttempt(run),
+      room: () => run.room,
     };
   }
 }

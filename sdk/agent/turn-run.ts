@@ -1,6 +1,7 @@
 import { setMaxListeners } from "node:events";
 import { retry } from "../async/retry.js";
 import { Wakeup } from "../async/wakeup.js";
+import type { Message } from "../client/schemas/messages.js";
 import { GestaltError, messageOf } from "../errors.js";
 import type { Write } from "../indexeddb/index.js";
 import type { JsonObject } from "../json.js";
@@ -11,7 +12,7 @@ import { childKey, type TurnRecord } from "./records.js";
 import { isTerminal, Status } from "./status.js";
 import type { AgentStore } from "./store.js";
 import { type Entry, TurnLog, TurnLostError } from "./turn-log.js";
-import type { TokenUsage, TurnResult } from "./types.js";
+import type { Room, TokenUsage, TurnResult } from "./types.js";
 import { wholeCount } from "./usage-reports.js";
 import { newEvent } from "./views.js";
 import { WorkClock } from "./work-clock.js";
@@ -46,7 +47,7 @@ export class TurnRun {
   readonly wakeup = new Wakeup();
   /** Resolves when this worker is done with the turn, whether or not the turn has ended. */
   readonly released: Promise<void>;
-  readonly #environment: RunEnvironment;
+  readonly environment: RunEnvironment;
   readonly #log: TurnLog;
   readonly #conversation = new Conversation();
   readonly #work = new AbortController();
@@ -61,7 +62,7 @@ export class TurnRun {
   constructor(environment: RunEnvironment, turn: TurnRecord, seq: number) {
     const { store, feed, timeoutSeconds = Infinity } = environment;
     this.id = turn.id;
-    this.#environment = environment;
+    this.environment = environment;
     this.#log = new TurnLog(store, feed, turn, seq, this.#hold.signal);
     this.#usage = { inputTokens: turn.inputTokens, outputTokens: turn.outputTokens };
     this.journal = new Journal(store, turn.id);
@@ -95,6 +96,28 @@ export class TurnRun {
 
   get signal(): AbortSignal {
     return this.#work.signal;
+  }
+
+  get room(): Room {
+    return {
+      events: MAX_EVENTS - this.#used.events,
+      steps: MAX_STEPS - this.journal.size,
+      textBytes: MAX_TEXT_BYTES - this.#used.textBytes,
+      toolBytes: MAX_TOOL_BYTES - this.#used.toolBytes,
+    };
+  }
+
+  /** What the turn has added to its session so far. */
+  get messages(): Message[] {
+    return this.#conversation.messages();
+  }
+
+  /** Events that end each tool call that has no result, with the reason that `errorOf` gives. */
+  failOpenCalls(errorOf: (callId: string) => string): EventInit[] {
+    return this.#conversation.openCalls.map(({ id, name }) => [
+      "tool.failed",
+      { tool_call_id: id, tool_name: name, status: 499, error: errorOf(id) },
+    ]);
   }
 
   /** `report` is called once the usage is stored, so a step that a crash repeats counts once. */
@@ -180,7 +203,7 @@ export class TurnRun {
 
   #record(events: readonly EventInit[]) {
     for (const event of events) this.#note(event);
-    return events.map(([type, data]) => newEvent(this.#environment.name, this.id, type, data));
+    return events.map(([type, data]) => newEvent(this.environment.name, this.id, type, data));
   }
 
   #note(event: EventInit, seq?: number): void {
@@ -207,7 +230,7 @@ export class TurnRun {
 
   async #store(ending: Ending): Promise<void> {
     this.#stopWork();
-    const { store } = this.#environment;
+    const { store } = this.environment;
     const { sessionId, ordinal } = this.turn;
     const events = this.#record(this.#lastEvents(ending));
     const json = JSON.stringify(this.#conversation.messages());
@@ -242,13 +265,11 @@ export class TurnRun {
   }
 
   #lastEvents(ending: Ending): EventInit[] {
-    const cutShort = this.#conversation.openCalls.map(({ id, name }): EventInit => {
-      const error =
-        this.journal.read(intentOf(id)) === undefined
-          ? "The turn ended before this call had a result."
-          : "The turn ended during this call, so its outcome is unknown.";
-      return ["tool.failed", { tool_call_id: id, tool_name: name, status: 499, error }];
-    });
+    const cutShort = this.failOpenCalls((id) =>
+      this.journal.read(intentOf(id)) === undefined
+        ? "The turn ended before this call had a result."
+        : "The turn ended during this call, so its outcome is unknown.",
+    );
     if (ending.status === Status.FAILED)
       return [...cutShort, ["turn.failed", { error: ending.message }]];
     if (ending.status !== Status.SUCCEEDED)

@@ -82,6 +82,41 @@ export interface AgentTurn {
   searchTools(query: string, options?: { readonly limit?: number }): Promise<Tool[]>;
   /** Waits, for as long as it takes, for a person's answer. `name` is unique in the turn. */
   ask(name: string, question: Question): Promise<string>;
+  /**
+   * Asks a person whether a call of one of the provider's own tools may run, unless that tool is
+   * approved for the session. It asks whatever the agent's `approval` is.
+   */
+  askApproval(tool: Pick<Tool, "id" | "name" | "description">, call: ToolCall): Promise<Approval>;
+
+  /**
+   * For work that cannot be replayed, such as another program's: call it first. It fails the tool
+   * calls that an interrupted run left open, and withdraws its unanswered approval. Put the number
+   * in every later name and id, so that none gives an earlier run's result.
+   */
+  beginAttempt(): Promise<Attempt>;
+  /** How much more the turn may record. Past any of these it fails. */
+  room(): Room;
+}
+
+export type Approval =
+  | { readonly approved: true; readonly scope: "call" | "session" }
+  | { readonly approved: false; readonly reason: string };
+
+export interface Attempt {
+  /** From 1. */
+  readonly number: number;
+  /** What the earlier attempts said and called. */
+  readonly earlier: readonly Message[];
+}
+
+export interface Room {
+  readonly events: number;
+  /** A tool call takes up to four, and a question one. */
+  readonly steps: number;
+  /** Of what it says, as JSON. */
+  readonly textBytes: number;
+  /** Of its tool events, as JSON. */
+  readonly toolBytes: number;
 }
 
 export interface History {

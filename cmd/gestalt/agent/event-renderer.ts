@@ -3,6 +3,8 @@ import { oneLine, safeJson } from "../terminal/sanitize.js";
 import type { Output, Style } from "../terminal/terminal.js";
 
 const MAX_DETAIL = 200;
+const MAX_BLOCK_LINES = 40;
+const DIFF_STYLES: Readonly<Record<string, Style>> = { "+": "green", "-": "red" };
 
 export interface EventRenderer {
   render(event: TurnEvent): void;
@@ -62,6 +64,18 @@ export function createEventRenderer(answer: Output, progress: Output): EventRend
     }
   }
 
+  /** A plan or a diff, whose lines and indentation matter. */
+  function renderBlock({ display: { kind, label = "Plan", text = "" } = {} }: TurnEvent) {
+    note(label, "cyan");
+    const lines = text.trimEnd().split("\n");
+    for (const line of lines.slice(0, MAX_BLOCK_LINES)) {
+      const style = kind === "diff" ? DIFF_STYLES[line.charAt(0)] : undefined;
+      progress.line(`  ${line.slice(0, MAX_DETAIL)}`, style ?? "dim");
+    }
+    if (lines.length > MAX_BLOCK_LINES)
+      note(`… ${lines.length - MAX_BLOCK_LINES} more lines`, "dim");
+  }
+
   function renderResumption({ data }: TurnEvent) {
     const abandoned = lastTextSeq > Number(data.discard_after_seq);
     if (abandoned) shown.text = "";
@@ -78,6 +92,7 @@ export function createEventRenderer(answer: Output, progress: Output): EventRend
       if (kind === "text") lastTextSeq = event.seq;
       if (kind === "text" || kind === "reasoning") renderText(kind, phase, text ?? "");
       else if (kind === "tool") renderTool(event);
+      else if (text && (kind === "plan" || kind === "diff")) renderBlock(event);
       else if (event.type.startsWith("turn.") || kind === "interaction") settle();
       else if (text) note(text, kind === "error" ? "red" : "dim");
     },
