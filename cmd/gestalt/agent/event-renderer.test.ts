@@ -65,3 +65,14 @@ it("marks abandoned text when live, and drops it when stored", () => {
     err: "The turn resumed after an interruption.\n",
   });
 });
+
+it("shows a plan and a diff line by line, and cuts a long one", () => {
+  const { err } = render(
+    log(say("plan", "progress", "[x] Read\n[ ] Edit"), {
+      display: { kind: "diff", label: "a.txt", text: `-  old\n${"+  new\n".repeat(41)}` },
+    }),
+  );
+  expect(err).toBe(
+    `Plan\n  [x] Read\n  [ ] Edit\na.txt\n  -  old\n${"  +  new\n".repeat(39)}  … 2 more lines\n`,
+  );
+});

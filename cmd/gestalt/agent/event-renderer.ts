@@ -1,5 +1,5 @@
 import type { TurnEvent } from "gestaltd/client";
-import { oneLine, safeJson } from "../terminal/sanitize.js";
+import { oneLine, safeJson, sanitize } from "../terminal/sanitize.js";
 import type { Output, Style } from "../terminal/terminal.js";
 
 const MAX_DETAIL = 200;
@@ -64,16 +64,9 @@ export function createEventRenderer(answer: Output, progress: Output): EventRend
     }
   }
 
-  /** A plan or a diff, whose lines and indentation matter. */
-  function renderBlock({ display: { kind, label = "Plan", text = "" } = {} }: TurnEvent) {
-    note(label, "cyan");
-    const lines = text.trimEnd().split("\n");
-    for (const line of lines.slice(0, MAX_BLOCK_LINES)) {
-      const style = kind === "diff" ? DIFF_STYLES[line.charAt(0)] : undefined;
-      progress.line(`  ${line.slice(0, MAX_DETAIL)}`, style ?? "dim");
-    }
-    if (lines.length > MAX_BLOCK_LINES)
-      note(`… ${lines.length - MAX_BLOCK_LINES} more lines`, "dim");
+  function renderBlock(event: TurnEvent) {
+    settle();
+    for (const { text, style } of blockOf(event)) progress.line(text, style);
   }
 
   function renderResumption({ data }: TurnEvent) {
@@ -112,6 +105,21 @@ export function withoutAbandonedText(events: readonly TurnEvent[]): TurnEvent[] 
     kept.push(event);
   }
   return kept;
+}
+
+/** The lines that show a plan or a diff, whose line breaks and indentation matter. */
+export function blockOf({ display = {} }: TurnEvent): { text: string; style: Style }[] {
+  const { kind, label = kind === "plan" ? "Plan" : "Changes", text = "" } = display;
+  const lines = sanitize(text).trimEnd().split("\n");
+  const hidden = lines.length - MAX_BLOCK_LINES;
+  const shown = lines.slice(0, MAX_BLOCK_LINES).concat(hidden > 0 ? `… ${hidden} more lines` : []);
+  return [
+    { text: oneLine(label), style: "cyan" },
+    ...shown.map((line) => ({
+      text: `  ${line.slice(0, MAX_DETAIL)}`,
+      style: (kind === "diff" && DIFF_STYLES[line.charAt(0)]) || "dim",
+    })),
+  ];
 }
 
 /** How a tool call ended, in one short line. Undefined for an event that does not end one. */

@@ -1,5 +1,5 @@
 import type { Interaction, TurnEvent } from "gestaltd/client";
-import { detail, toolOutcome } from "../agent/event-renderer.js";
+import { blockOf, detail, toolOutcome } from "../agent/event-renderer.js";
 import { outcomeOf, subjectOf } from "../agent/interaction-prompt.js";
 import { BLANK, clip, type Line, line, type Row, type Span, span, wrap } from "../terminal/rows.js";
 import { oneLine, safeJson } from "../terminal/sanitize.js";
@@ -41,6 +41,8 @@ export class TurnView {
     if (event.type === "turn.resumed") this.#resume(Number(event.data.discard_after_seq));
     else if (kind === "text" || kind === "reasoning") this.#say(kind, event);
     else if (kind === "tool") this.#showCall(event);
+    else if (text && (kind === "plan" || kind === "diff"))
+      this.#after().block(blockOf(event).map((row) => ({ spans: [span(row.text, row.style)] })));
     else if (event.type === "turn.failed") this.#after().failure(text ?? "The turn failed.");
     else if (event.type === "turn.canceled")
       this.#after().notice(text ? `Canceled: ${text}` : "Canceled", "yellow");

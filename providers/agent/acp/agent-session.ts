@@ -45,7 +45,7 @@ export class AgentSession {
       const reopened = await reopen(process, can, { ...place, sessionId: earlierId });
       if (reopened) return new AgentSession(process, earlierId, can, reopened);
     }
-    const opened = await process.ask("begin a session", (agent) =>
+    const opened = await process.ask<Acp.NewSessionResponse>("begin a session", (agent) =>
       agent.request("session/new", place),
     );
     const id = fieldOf(opened, "sessionId");

@@ -116,6 +116,7 @@ export class Exchange implements Listener {
       .map((change) => `+++ ${change.path}\n${change.diff}`)
       .join("");
     const input = {
+      ...(state.title && { title: cut(state.title, MAX_LINE_CHARACTERS) }),
       ...argumentsOf(state.rawInput, MAX_APPROVAL_CHARACTERS),
       ...(diff && { diff: cut(diff, MAX_APPROVAL_CHARACTERS) }),
     };
