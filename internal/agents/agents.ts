@@ -1,8 +1,10 @@
+import type { AgentProviderInfo, NamedAgentInfo } from "../../sdk/client/schemas/agents.js";
 import type { Implementation } from "../../sdk/rpc/index.js";
 import type { Access } from "../access/index.js";
 import type { Broker, SchemaChecker } from "../broker/index.js";
 import type { HostedProvider } from "../host/index.js";
 import type { Authenticator } from "../identity/authenticator.js";
+import type { Caller } from "../identity/caller.js";
 import type { Keys } from "../identity/keys.js";
 import type { PluginRegistry } from "../plugins/index.js";
 import type { Store } from "../store/index.js";
@@ -14,7 +16,8 @@ import { Interactions } from "./interactions.js";
 import { SessionMembers } from "./members.js";
 import { AgentProviders } from "./providers.js";
 import { Sessions } from "./sessions.js";
-import { Grants } from "./tools/grants.js";
+import { type GrantedTurn, grantedTurn } from "./tools/granted-turn.js";
+import { Grants, type Presented } from "./tools/grants.js";
 import { agentHostService } from "./tools/host-service.js";
 import { Toolbox } from "./tools/toolbox.js";
 import { Transcripts } from "./transcripts.js";
@@ -32,6 +35,8 @@ export interface AgentsDependencies {
   readonly telemetry: Telemetry;
   /** Ends what is tied to a session. */
   readonly onArchived: (sessionId: string) => Promise<void>;
+  /** The agents that a provider offers by name, as they stand for a caller. */
+  readonly namedAgentsOf: (provider: string, caller: Caller) => Promise<NamedAgentInfo[]>;
 }
 
 /** Conversations with agents. Providers hold them; the daemon knows whose they are. */
@@ -43,8 +48,11 @@ export interface Agents {
   readonly events: Events;
   readonly interactions: Interactions;
   readonly transcripts: Transcripts;
+  describeProviders(caller: Caller): Promise<AgentProviderInfo[]>;
   /** What the named agent provider calls for its turns' tools. */
   hostService(provider: string): Implementation;
+  /** The running turn behind a tool grant that this provider presents. */
+  redeem(provider: string, grant: Presented): Promise<GrantedTurn>;
 }
 
 export function createAgents({
@@ -58,6 +66,7 @@ export function createAgents({
   authenticator,
   telemetry,
   onArchived,
+  namedAgentsOf,
 }: AgentsDependencies): Agents {
   const calls = telemetry.metrics.family({
     name: "gestaltd.agent.operation",
@@ -85,6 +94,17 @@ export function createAgents({
     events,
     interactions: new Interactions(context),
     transcripts: new Transcripts(sessions, turns, events),
+    async describeProviders(caller) {
+      const described = (await context.providers.list()).map(async (provider) => {
+        const agents = provider.capabilities ? await namedAgentsOf(provider.name, caller) : [];
+        return agents.length > 0 ? { ...provider, agents } : provider;
+      });
+      return Promise.all(described);
+    },
     hostService: (provider) => agentHostService(provider, grants, toolbox, broker),
+    async redeem(provider, grant) {
+      const { caller, scope } = await grants.redeem(provider, grant, undefined);
+      return grantedTurn(toolbox, caller, scope);
+    },
   };
 }

@@ -1,6 +1,7 @@
 import type { AgentProviderInfo } from "../../sdk/client/schemas/agents.js";
 import { GestaltError } from "../../sdk/errors.js";
 import { AgentEvents } from "../../sdk/gen/gestalt/ext/v1/agent_pb.js";
+import { NamedAgents } from "../../sdk/gen/gestalt/ext/v1/workspace_pb.js";
 import { AgentProvider } from "../../sdk/gen/gestalt/provider/v1/agent_pb.js";
 import { type Client, createClient } from "../../sdk/rpc/index.js";
 import type { HostedProvider } from "../host/index.js";
@@ -12,6 +13,7 @@ export interface AgentBackend {
   readonly isDefault: boolean;
   readonly client: Client<typeof AgentProvider>;
   readonly events: Client<typeof AgentEvents>;
+  readonly named: Client<typeof NamedAgents>;
 }
 
 /** The configured agent providers. */
@@ -27,12 +29,17 @@ export class AgentProviders {
         isDefault,
         client,
         events: createClient(AgentEvents, channel),
+        named: createClient(NamedAgents, channel),
       });
     }
   }
 
   get count(): number {
     return this.#byName.size;
+  }
+
+  get names(): string[] {
+    return [...this.#byName.keys()];
   }
 
   has(name: string): boolean {

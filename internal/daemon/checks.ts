@@ -9,6 +9,9 @@ import { checkIsolation } from "./isolation.js";
 import { portTrouble } from "./port.js";
 import { withSecretsProviders } from "./secrets.js";
 
+/** An image may have to be pulled. */
+const AGENT_LOOKUP_MS = 60_000;
+
 export interface Finding {
   /** Only "fail" makes `gestaltd doctor` fail. */
   readonly status: "ok" | "warn" | "fail";
@@ -54,6 +57,7 @@ async function checkProviders(deployment: Deployment, env: Environment): Promise
     const described = (await daemon.probe()).map(async (start) => [
       ...findingsOf(start),
       ...(await sandboxFindingsOf(start)),
+      ...(await agentFindingsOf(daemon, start)),
     ]);
     const findings = (await Promise.all(described)).flat();
     if (findings.some(({ status }) => status === "fail")) return findings;
@@ -92,4 +96,26 @@ async function sandboxFindingsOf({ hosted, label, error }: FirstStart): Promise<
       }),
     ),
   ];
+}
+
+/** A provider is of use with any one of its agents, so none of these fails. */
+async function agentFindingsOf(daemon: Daemon, start: FirstStart): Promise<Finding[]> {
+  const { kind, name: provider } = start.hosted.provider.entry;
+  if (start.error || kind !== "agent") return [];
+  const agents = await daemon.namedAgents(provider, AGENT_LOOKUP_MS);
+  return agents.map(({ name, installed, installHint, hasCredentials }): Finding => {
+    const who = `${start.label}: ${name}`;
+    if (installed === false) {
+      const message = `${who} is not installed in sandboxes${installHint ? `; ${installHint}` : ""}`;
+      return { status: "warn", message };
+    }
+    const presence = installed ? "is installed" : "could not be looked for in a sandbox";
+    const keys = hasCredentials
+      ? "has the credentials it needs"
+      : "needs each user's own credential";
+    return {
+      status: installed && hasCredentials ? "ok" : "warn",
+      message: `${who} ${presence}, and ${keys}`,
+    };
+  });
 }

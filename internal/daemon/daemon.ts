@@ -1,15 +1,13 @@
 import { isIPv6 } from "node:net";
 import { within } from "../../sdk/async/within.js";
+import type { NamedAgentInfo } from "../../sdk/client/schemas/agents.js";
 import { unlessNotFound } from "../../sdk/errors.js";
-import { hostServiceVariable } from "../../sdk/provider/protocol.js";
-import type { Implementation } from "../../sdk/rpc/index.js";
 import { createAccess } from "../access/index.js";
-import { agentManagerService, createAgents, sessionsPlugin } from "../agents/index.js";
+import { createAgents, sessionsPlugin } from "../agents/index.js";
 import type { Deployment } from "../artifacts/index.js";
-import { Broker, pluginInvokerService, SchemaChecker } from "../broker/index.js";
-import type { ProviderEntry } from "../config/types.js";
+import { Broker, SchemaChecker } from "../broker/index.js";
 import { createConnections } from "../connections/index.js";
-import { type Binding, type FirstStart, Host } from "../host/index.js";
+import { type FirstStart, Host } from "../host/index.js";
 import type { Listeners } from "../http/management-listener.js";
 import { portUrlOf } from "../http/ports/address.js";
 import type { HttpDependencies } from "../http/server.js";
@@ -22,13 +20,15 @@ import { createSandboxes, type Sandboxes, sandboxPlugin } from "../sandboxes/ind
 import { AuditLog, type Store } from "../store/index.js";
 import { createGit } from "../tasks/git/index.js";
 import { createTasks } from "../tasks/index.js";
-import { agentUsageService, type Telemetry, withSpans } from "../telemetry/index.js";
+import type { Telemetry } from "../telemetry/index.js";
 import { createWebhooks } from "../webhooks/index.js";
-import { createWorkspaces } from "../workspaces/index.js";
+import { createWorkspaces, type Workspaces } from "../workspaces/index.js";
 import { settingsOf, userAdministration } from "./administration.js";
+import { callbacksOf } from "./callbacks.js";
 import { reviewIsolation } from "./isolation.js";
 import { openPlugin, warnOfCatalogs } from "./plugins.js";
 import { recordsOf } from "./records.js";
+import { lazyTurnMcp } from "./turn-mcp.js";
 import { Upstreams } from "./upstreams.js";
 
 /** How long a plugin that is slow to start may keep the daemon from serving the others. */
@@ -95,12 +95,18 @@ export class Daemon {
       authenticator: identity.authenticator,
       telemetry,
       onArchived: (sessionId) => sandboxes.endWithSession(sessionId),
+      namedAgentsOf: (provider, caller) => workspaces.describe(provider, caller),
     });
     const sandboxes: Sandboxes = createSandboxes({
       ...{ ...shared, access, hosted: host.ofKind("runtime") },
       sessionState: async (caller, id) => (await agents.sessions.get(caller, id)).state,
     });
-    const workspaces = createWorkspaces({ sandboxes });
+    const workspaces: Workspaces = createWorkspaces({
+      ...{ agents, sandboxes, plugins: deployment.plugins, credentials: connections },
+      serveMcp: lazyTurnMcp(config, schemas, telemetry.log),
+      log: telemetry.log,
+      stopping: this.#stopping.signal,
+    });
     const git = createGit({
       ...{ access, sandboxes, connections, upstreamOf, environment, telemetry },
       ...{ config: deployment.config, specs, spawn: host.spawn },
@@ -187,7 +193,7 @@ export class Daemon {
    * provider begin background work, so it is safe beside a daemon that serves the same storage.
    */
   async probe(): Promise<FirstStart[]> {
-    await this.#host.launch((entry) => this.#callbacks(entry));
+    await this.#launchProviders();
     return this.firstStarts();
   }
 
@@ -195,6 +201,11 @@ export class Daemon {
   async checkKeys(): Promise<void> {
     // A database that was never prepared has no such store, and needs no key.
     await unlessNotFound(checkKeys(this.#store, this.#keys));
+  }
+
+  /** After `probe`: the agents that a provider offers by name, for a caller with no connections. */
+  namedAgents(provider: string, waitMs: number): Promise<NamedAgentInfo[]> {
+    return this.#services.workspaces.describe(provider, undefined, waitMs);
   }
 
   /** Resolves when every provider has had its first start. */
@@ -219,9 +230,15 @@ export class Daemon {
 
   /** The providers start first, so that they load while the HTTP server does. */
   async #launch(): Promise<Listeners> {
-    await this.#host.launch((entry) => this.#callbacks(entry));
+    await this.#launchProviders();
     const { serveHttp } = await import("../http/server.js");
     return serveHttp(this.#services);
+  }
+
+  async #launchProviders(): Promise<void> {
+    await this.#host.launch((entry) =>
+      callbacksOf(entry, this.#services, this.#host, this.#tokens),
+    );
   }
 
   /** For a tool, which has no request to say how the daemon is reached. */
@@ -231,42 +248,5 @@ export class Daemon {
     const name = ["0.0.0.0", "::"].includes(host) ? "localhost" : host;
     const origin = `http://${isIPv6(name) ? `[${name}]` : name}:${(await this.#listening)?.port}`;
     return portUrlOf(config, () => config.baseUrl ?? origin)(token);
-  }
-
-  /** The daemon's services that a provider may call. */
-  #callbacks({ kind, name, invokes }: ProviderEntry): Binding[] {
-    const { access, agents, broker, sandboxes, schemas, telemetry } = this.#services;
-    const traced = (service: Implementation) =>
-      withSpans(service, { kind, name }, telemetry.tracer);
-    if (kind === "agent")
-      return [
-        {
-          variables: [hostServiceVariable("AGENT_HOST")],
-          services: [traced(agents.hostService(name)), agentUsageService(name, telemetry)],
-        },
-      ];
-    if (kind === "runtime") {
-      const ruleOf = async (id: string) =>
-        this.#host.egressRule(name, id) ?? sandboxes.egressRule(name, id);
-      const variables = [hostServiceVariable("SANDBOX_EGRESS")];
-      return [{ variables, services: [this.#host.egress.service(ruleOf)] }];
-    }
-    if (kind !== "plugin") return [];
-    const holder = { plugin: name, permits: invokes };
-    const { readService } = access;
-    return [
-      {
-        variables: [
-          ...(readService ? [hostServiceVariable("AUTHORIZATION")] : []),
-          hostServiceVariable("PLUGIN_INVOKER"),
-          hostServiceVariable("AGENT_MANAGER"),
-        ],
-        services: [
-          ...(readService ? [traced(readService)] : []),
-          traced(pluginInvokerService(holder, this.#tokens, broker)),
-          traced(agentManagerService(holder, this.#tokens, agents, schemas)),
-        ],
-      },
-    ];
   }
 }

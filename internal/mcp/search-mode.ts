@@ -19,7 +19,7 @@ const inputOf = <const Properties extends JsonObject, const Required extends str
 ) => ({ type: "object" as const, properties, required, additionalProperties: false as const });
 
 const toolName = { type: "string", description: "A tool's name, from search." } as const;
-const SEARCH = inputOf(
+export const SEARCH = inputOf(
   {
     query: { type: "string", description: "A few words on what to do. Empty matches every tool." },
     plugin: { type: "string", description: "Only this plugin's tools." },
@@ -27,8 +27,8 @@ const SEARCH = inputOf(
   },
   "query",
 );
-const DESCRIBE = inputOf({ name: toolName }, "name");
-const CALL = inputOf(
+export const DESCRIBE = inputOf({ name: toolName }, "name");
+export const CALL = inputOf(
   {
     name: toolName,
     arguments: {
@@ -42,7 +42,7 @@ const CALL = inputOf(
   "name",
 );
 
-const TOOLS: readonly McpTool[] = [
+export const TOOLS: readonly McpTool[] = [
   {
     name: "search",
     title: "Search for tools",
@@ -77,7 +77,7 @@ export function searchMode(offer: Offer, schemas: SchemaChecker): Mode {
     const found = await offer.search(views, query);
     const unavailable = views.flatMap(whyUnavailable);
     return succeeded({
-      tools: found.slice(0, limit).map(summaryOf),
+      tools: found.slice(0, limit).map(({ name, operation }) => summaryOf(name, operation)),
       total: found.length,
       ...(unavailable.length > 0 && { unavailable }),
       // Where the model has nothing to go on, these tell it what there is to look for.
@@ -106,11 +106,13 @@ export function searchMode(offer: Offer, schemas: SchemaChecker): Mode {
   };
 }
 
-function refuse(name: string): never {
+export function refuse(name: string): never {
   throw new GestaltError("not_found", `${noTool(name)}; find one with search`);
 }
 
-function summaryOf({ name, operation: { title, description, readOnly } }: Tool) {
+type Summarized = Pick<Tool["operation"], "title" | "description" | "readOnly">;
+
+export function summaryOf(name: string, { title, description, readOnly }: Summarized) {
   const text = (description || title || "").replace(/\s+/g, " ").trim();
   const start = [...text.slice(0, 2 * MAX_SUMMARY)].slice(0, MAX_SUMMARY).join("");
   return { name, description: start === text ? text : `${start}…`, readOnly };

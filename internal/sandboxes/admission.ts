@@ -28,7 +28,7 @@ export const ownershipOf = (caller: Caller): Ownership => ({
   narrowedToken: narrowedTokenOf(caller),
 });
 
-function owns(caller: Caller, { owner, narrowedToken }: Ownership): boolean {
+export function owns(caller: Caller, { owner, narrowedToken }: Ownership): boolean {
   const token = narrowedTokenOf(caller);
   return owner === caller.subject.id && (!token || token === narrowedToken);
 }

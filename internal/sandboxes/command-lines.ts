@@ -39,6 +39,8 @@ export interface CommandLine extends Omit<NewCommand, "command" | "argv" | "time
   readonly text: string;
   /** A file that it needs in the workdir while it runs. */
   readonly script?: { readonly name: string; readonly code: string };
+  /** See `Sandboxes.reside`. */
+  readonly isResident?: boolean;
 }
 
 export function lineOfCommand({ command, argv, ...options }: NewCommand): CommandLine {
@@ -52,6 +54,11 @@ export function lineOfCommand({ command, argv, ...options }: NewCommand): Comman
   for (const [at, argument] of argv.entries()) checkArgument(`argv[${at}]`, argument);
   checkSize("argv", argv.join(" "), MAX_ARGV_BYTES);
   return { ...checked(options), argv: () => argv, text: argv.map(quoted).join(" ") };
+}
+
+export function lineOfResident(request: Pick<NewCommand, "argv" | "env">): CommandLine {
+  const line = lineOfCommand({ ...request, autoResume: true });
+  return { ...line, timeoutMs: MAX_COMMAND_TIMEOUT_MS, isResident: true };
 }
 
 export function lineOfRun({ code, runtime, ...options }: NewRun): CommandLine {

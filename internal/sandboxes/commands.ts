@@ -10,6 +10,7 @@ import { conflict, invalid } from "./errors.js";
 import { inChunks, upload } from "./files.js";
 import { MAX_OUTPUT_BYTES, MAX_STREAMED_BYTES } from "./limits.js";
 import { textBeforeCut } from "./requests.js";
+import { Resident } from "./resident.js";
 import type { CommandFrame, StreamedCommand } from "./service.js";
 import { lost } from "./steps.js";
 import { handOver, type Use, type Uses } from "./uses.js";
@@ -69,9 +70,12 @@ export class Commands {
     const { use, command, recorded, end } = await this.#begin(caller, id, line, signal);
     recorded.streamOpenMs = rounded(performance.now() - askedAt);
     const deadline = Date.now() + line.timeoutMs + GRACE_MS;
+    const resident = line.isResident ? new Resident() : undefined;
 
     async function* requests() {
-      const value = { ...command, maxOutputBytes: MAX_STREAMED_BYTES };
+      const value = resident
+        ? { ...command, argv: resident.wrap(command.argv) }
+        : { ...command, maxOutputBytes: MAX_STREAMED_BYTES };
       yield { frame: { case: "start", value } } as const;
       for await (const value of inChunks(stdin ?? [Buffer.from(line.stdin ?? "")]))
         yield { frame: { case: "stdin", value } } as const;
@@ -81,10 +85,10 @@ export class Commands {
       const responses = use.runtime.client.exec(requests(), { ...use.options, deadline });
       let exit: CommandExit | undefined;
       try {
-        for await (const { frame } of responses) {
+        for await (const { frame } of resident?.unwrap(responses) ?? responses) {
           if (frame.case === "exit") exit = frame.value;
           else if (frame.case) {
-            recorded.add(frame.case, frame.value);
+            if (!resident) recorded.add(frame.case, frame.value);
             yield { type: frame.case, bytes: frame.value };
           }
         }

@@ -4,16 +4,17 @@ import type { Access } from "../access/index.js";
 import type { Caller } from "../identity/caller.js";
 import { fingerprintOf, keyReused, keyScopeOf } from "../identity/idempotency.js";
 import type { SandboxRecord } from "../store/index.js";
-import { openSnapshot, ownershipOf } from "./admission.js";
+import { openSnapshot, ownershipOf, owns } from "./admission.js";
 import type { SandboxContext } from "./context.js";
 import { allowedHostsOf, isTrusted } from "./egress.js";
 import { conflict, ended, invalid, stopping } from "./errors.js";
-import type { Lifecycle } from "./lifecycle.js";
-import { MAX_METADATA_BYTES } from "./limits.js";
+import { isOver, type Lifecycle } from "./lifecycle.js";
+import { MAX_METADATA_BYTES, WORKSPACE_TTL_MS } from "./limits.js";
 import { checkSize, checkVariables, durationOf } from "./requests.js";
+import type { WorkspaceRequest } from "./service.js";
 import type { SessionTies } from "./session-ties.js";
 
-type Key = Pick<SandboxRecord, "key" | "request">;
+type Key = Pick<SandboxRecord, "key" | "request" | "isWorkspace">;
 
 /** Makes a sandbox, once for each idempotency key, and within its owner's quota. */
 export class Creator {
@@ -29,9 +30,34 @@ export class Creator {
     this.#access = access;
   }
 
-  async create(caller: Caller, request: NewSandboxRequest): Promise<SandboxRecord> {
+  create(caller: Caller, request: NewSandboxRequest): Promise<SandboxRecord> {
+    return this.#create(caller, request, keyOf(caller, request));
+  }
+
+  /** Each that a session has had has a key of its own, so that callers who race make the same next one. */
+  async workspace(caller: Caller, request: WorkspaceRequest): Promise<SandboxRecord> {
+    const { records, runtimes, config } = this.#context;
+    const { sessionId, provider, image, mustBeConfined } = request;
+    for await (const record of records.endingWith(sessionId)) {
+      if (!record.isWorkspace || !owns(caller, record) || isOver(record)) continue;
+      if (mustBeConfined && !record.allowedHosts) throw unconfined(record.provider);
+      return record.state === "provisioning" ? this.#repeat(caller, record, record) : record;
+    }
+    const runtime = runtimes.choose(provider);
+    const can = await runtime.capabilities();
+    if (mustBeConfined && !can.unavailable && !can.hostnameEgress) throw unconfined(runtime.name);
+    const ttl = `${Math.min(config.maxTtlMs, Math.max(config.ttlMs, WORKSPACE_TTL_MS))}ms`;
+    const { owner, narrowedToken = "" } = ownershipOf(caller);
+    for (let count = 0; ; count++) {
+      const key = fingerprintOf({ workspace: [owner, narrowedToken, sessionId, count] });
+      const earlier = await records.byKey(key);
+      if (earlier && isOver(earlier)) continue;
+      return this.#create(caller, { sessionId, provider, image, ttl }, { key, isWorkspace: true });
+    }
+  }
+
+  async #create(caller: Caller, request: NewSandboxRequest, key: Key): Promise<SandboxRecord> {
     const { records, gates } = this.#context;
-    const key = keyOf(caller, request);
     const earlier = key.key && (await records.byKey(key.key));
     if (earlier) return this.#repeat(caller, earlier, key);
     const draft = { ...(await this.#draft(caller, request)), ...key };
@@ -147,3 +173,6 @@ function keyOf(caller: Caller, request: NewSandboxRequest): Key {
 
 const archived = (sessionId: string | undefined) =>
   conflict(`session ${JSON.stringify(sessionId)} is archived, so no sandbox can be tied to it`);
+
+const unconfined = (runtime: string) =>
+  conflict(`runtime "${runtime}" cannot limit a sandbox's hosts, so an agent may not run in it`);

@@ -40,8 +40,13 @@ export async function isTrusted(access: Access, caller: Caller, hosts: readonly 
 }
 
 /** The ceiling is today's, so that narrowing it binds the sandboxes that exist. */
-export function egressRuleOf(record: SandboxRecord, { name, ceiling }: Runtime): EgressRule {
-  const { id, owner, allowedHosts: asked = [], isEgressTrusted } = record;
+export function egressRuleOf(
+  record: SandboxRecord,
+  { name, ceiling }: Runtime,
+  moreHosts: readonly string[] = [],
+): EgressRule {
+  const { id, owner, isEgressTrusted } = record;
+  const asked = [...(record.allowedHosts ?? []), ...moreHosts];
   const both = ceiling && [
     ...asked.filter((pattern) => isListed(ceiling, pattern)),
     ...ceiling.filter((pattern) => isListed(asked, pattern)),

@@ -1,4 +1,5 @@
 import { setMaxListeners } from "node:events";
+import { KeyedQueue } from "../../sdk/async/keyed-queue.js";
 import { within } from "../../sdk/async/within.js";
 import { unlessNotFound } from "../../sdk/errors.js";
 import type { Access } from "../access/index.js";
@@ -10,7 +11,7 @@ import { type SandboxRecord, SEALED, type Store } from "../store/index.js";
 import { hasEnded } from "../store/sandbox-records.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { admit, type Operation, open, openOwned, openSnapshot } from "./admission.js";
-import { lineOfCommand, lineOfRun } from "./command-lines.js";
+import { lineOfCommand, lineOfResident, lineOfRun } from "./command-lines.js";
 import { Commands } from "./commands.js";
 import { bySystem, type SandboxContext } from "./context.js";
 import { Creator } from "./creation.js";
@@ -24,6 +25,7 @@ import { Keeper } from "./keeper.js";
 import { Ledger } from "./ledger.js";
 import { isOver, Lifecycle } from "./lifecycle.js";
 import { listSandboxes, listSnapshots } from "./listing.js";
+import { findPrograms } from "./lookup.js";
 import { type RuntimeProvider, Runtimes } from "./runtimes.js";
 import type { Sandboxes } from "./service.js";
 import { SessionTies } from "./session-ties.js";
@@ -73,6 +75,7 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
     description: "Calls to the sandbox service",
     attributes: ["gestalt.sandbox.operation"],
   });
+  const lookups = new KeyedQueue();
   let upkeep: Promise<void> | undefined;
 
   /** Makes a method that is admitted and measured as that operation. */
@@ -98,6 +101,15 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
   return {
     runtimes: () => Promise.all(runtimes.all.map((runtime) => runtime.describe())),
     create: as("create", async (caller, request) => view(await creator.create(caller, request))),
+    workspace: as("create", async (caller, request) =>
+      view(await creator.workspace(caller, request)),
+    ),
+    async findPrograms({ provider, image }, names) {
+      const runtime = runtimes.choose(provider);
+      return lookups.run(`${runtime.name} ${image}`, () =>
+        findPrograms(runtime, image, names, stop.signal),
+      );
+    },
     list: as("list", (caller, query) => listSandboxes(context, caller, query)),
     get: as("get", async (caller, id) => view(await recordOf(caller, id))),
     delete: as("delete", async (caller, given) => {
@@ -115,6 +127,9 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
     ),
     stream: as("exec", (caller, id, request, options) =>
       commands.stream(caller, id, lineOfCommand(request), options),
+    ),
+    reside: as("exec", (caller, id, request, options) =>
+      commands.stream(caller, id, lineOfResident(request), options),
     ),
     async confirmStream(caller, id) {
       await admit(access.catalogs, telemetry.audit, caller, "exec");
@@ -141,11 +156,11 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
     transcript: as("transcript", (...args) => readTranscript(context, ...args)),
     append: as("append_message", (...args) => appendMessage(context, ...args)),
 
-    async egressRule(name, id) {
+    async egressRule(name, id, moreHosts = []) {
       const runtime = runtimes.find(name);
       const record = markOf("sandbox", id) ? await records.get(id) : undefined;
       const isHeld = runtime && record?.provider === name && !isOver(record);
-      return isHeld ? egressRuleOf(record, runtime) : undefined;
+      return isHeld ? egressRuleOf(record, runtime, moreHosts) : undefined;
     },
     endWithSession: (sessionId) => ties.endWith(sessionId),
     async forget(subjectId) {

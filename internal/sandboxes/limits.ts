@@ -28,6 +28,8 @@ export const PORT_TOKEN_MS = HOUR_MS;
 /** Of a command, and of each stream of its output, in a transcript. */
 export const MAX_RECORDED_BYTES = 4 * KIB;
 export const MAX_MESSAGE_BYTES = 64 * KIB;
+/** Unless `ttl` is longer, or `maxTtl` shorter. */
+export const WORKSPACE_TTL_MS = 7 * 24 * HOUR_MS;
 export const KEEP_ENDED_MS = 7 * 24 * HOUR_MS;
 
 /** How long a suspend or a snapshot waits for commands and file calls. */

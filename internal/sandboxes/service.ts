@@ -15,6 +15,15 @@ export interface StreamedCommand {
   readonly stdin?: AsyncIterable<Uint8Array> | undefined;
 }
 
+/** The runtime and image of a sandbox that has yet to be made. */
+export type Origin = Pick<shapes.NewSandboxRequest, "provider" | "image">;
+
+export interface WorkspaceRequest extends Origin {
+  readonly sessionId: string;
+  /** Refuses a runtime that does not limit a sandbox's hosts. */
+  readonly mustBeConfined: boolean;
+}
+
 export interface FileTarget {
   readonly path: string;
   readonly autoResume?: boolean | undefined;
@@ -33,6 +42,10 @@ export interface Listing extends Page<shapes.FileEntry> {
 export interface Sandboxes {
   runtimes(): Promise<shapes.Runtime[]>;
   create(caller: Caller, request: shapes.NewSandboxRequest): Promise<shapes.Sandbox>;
+  /** The caller's one sandbox for the agent of a session. It is made if there is none, or it has ended. */
+  workspace(caller: Caller, request: WorkspaceRequest): Promise<shapes.Sandbox>;
+  /** Which of these programs a new sandbox would have. It needs no store. */
+  findPrograms(origin: Origin, names: readonly string[]): Promise<string[]>;
   list(caller: Caller, query: shapes.SandboxQuery): Promise<Page<shapes.Sandbox>>;
   get(caller: Caller, id: string): Promise<shapes.Sandbox>;
   delete(caller: Caller, id: string): Promise<shapes.Sandbox>;
@@ -55,6 +68,16 @@ export interface Sandboxes {
     caller: Caller,
     id: string,
     request: shapes.NewCommand,
+    options: StreamedCommand,
+  ): Promise<AsyncIterable<CommandFrame>>;
+  /**
+   * As `stream`, for a program that may stay for hours. Its output has no limit and is not recorded,
+   * and however it ends, all that it started is killed.
+   */
+  reside(
+    caller: Caller,
+    id: string,
+    request: Pick<shapes.NewCommand, "argv" | "env">,
     options: StreamedCommand,
   ): Promise<AsyncIterable<CommandFrame>>;
   /** For a stream that goes on. It rejects once the caller may no longer run commands there. */
@@ -98,8 +121,12 @@ export interface Sandboxes {
     input: shapes.NewSandboxInput,
   ): Promise<shapes.SandboxTranscriptEntry>;
 
-  /** Undefined unless that runtime holds that sandbox. */
-  egressRule(runtime: string, sandboxId: string): Promise<EgressRule | undefined>;
+  /** Undefined unless that runtime holds that sandbox. `moreHosts` count as its own. */
+  egressRule(
+    runtime: string,
+    sandboxId: string,
+    moreHosts?: readonly string[],
+  ): Promise<EgressRule | undefined>;
   /** Ends the sandboxes that are tied to an agent session. */
   endWithSession(sessionId: string): Promise<void>;
   /** Deletes all that a subject owns. */

@@ -184,10 +184,11 @@ export class Steps {
 
 const traceOf = ({ traceparent }: Provenance) => ({ traceparent });
 
-function specOf({ id, image, template, snapshot, metadata = {}, allowedHosts }: SandboxRecord) {
+function specOf(record: SandboxRecord) {
+  const { id, image, template, snapshot, metadata = {}, allowedHosts, isWorkspace } = record;
   const texts = Object.entries(metadata).flatMap(([name, value]) =>
     typeof value === "string" ? [[name, value] as const] : [],
   );
-  const egress = (allowedHosts?.length ?? 0) > 0;
+  const egress = allowedHosts !== undefined && (allowedHosts.length > 0 || isWorkspace === true);
   return { id, image, template, snapshot, egress, metadata: Object.fromEntries(texts) };
 }

@@ -1,4 +1,5 @@
 import { AgentEvents } from "../gen/gestalt/ext/v1/agent_pb.js";
+import { NamedAgents } from "../gen/gestalt/ext/v1/workspace_pb.js";
 import { AgentProvider } from "../gen/gestalt/provider/v1/agent_pb.js";
 import { IndexedDB } from "../indexeddb/index.js";
 import type { JsonObject } from "../json.js";
@@ -9,6 +10,7 @@ import { openRuntime, type Runtime } from "./runtime.js";
 import { sessionHandlers } from "./session-handlers.js";
 import { turnHandlers } from "./turn-handlers.js";
 import type { Agent } from "./types.js";
+import { namedAgentToWire } from "./workspace-wire.js";
 
 /**
  * Defines an agent provider from one `runTurn` function. The SDK keeps sessions, turns, events and
@@ -49,6 +51,9 @@ export function defineAgentProvider<Config = JsonObject>(
     implement(AgentEvents, {
       watchTurn: ({ turnId, afterSeq }, { signal }) =>
         runtime().feed.watch(turnId, Math.max(0, Number(afterSeq)), signal),
+    }),
+    implement(NamedAgents, {
+      listAgents: () => ({ agents: runtime().agent.agents?.map(namedAgentToWire) }),
     }),
   ]);
 }

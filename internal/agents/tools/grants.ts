@@ -17,7 +17,7 @@ interface Claims extends Pick<Caller, "subject" | "credential" | "requestId" | "
   readonly scope: ToolScope;
 }
 
-interface Presented {
+export interface Presented {
   readonly sessionId: string;
   readonly turnId: string;
   readonly toolGrant: string;

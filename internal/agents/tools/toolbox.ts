@@ -88,6 +88,21 @@ export class Toolbox {
     });
   }
 
+  named(view: View, scope: ToolScope, name: string) {
+    const tool = this.#tools.allowed(view.all()).find((one) => one.name === name);
+    return tool && isIn(scope)(tool) ? this.#resolved(scope, tool) : undefined;
+  }
+
+  /** The best matches in the scope, of one plugin or of all. */
+  async best(view: View, scope: ToolScope, query: string, only: string | undefined, limit: number) {
+    const views = view.all().filter(({ plugin }) => !only || plugin.name === only);
+    const found = (await this.#tools.search(views, query)).map(({ tool }) => tool);
+    return found
+      .filter(isIn(scope))
+      .slice(0, limit)
+      .map((tool) => this.#resolved(scope, tool));
+  }
+
   /** A model's arguments, under the names that the operation knows. */
   restore(operation: CatalogOperation, input: JsonObject): JsonObject {
     return this.#tools.inputOf(operation).restore(input);

@@ -10,6 +10,7 @@ import { type Destination, endToEndHeadersOf, headersOf, Line, MAX_HEAD_BYTES } 
 import { Gate, type GateParts } from "./gate.js";
 import { type Opening, readOpening } from "./opening.js";
 import { type Header, headOf, Refusal } from "./refusal.js";
+import type { EgressRule } from "./rule.js";
 import { hostOf, parseAbsolute, type Target, targetOf } from "./target.js";
 
 const MAX_PIPELINED = 32;
@@ -27,6 +28,7 @@ export interface ConnectionParts extends GateParts {
 export class ProxyConnection {
   readonly #client: Duplex;
   readonly #gate: Gate;
+  readonly #gateway: EgressRule["gateway"];
   readonly #closed = new AbortController();
   readonly #parser = createServer({ maxHeaderSize: MAX_HEAD_BYTES, keepAliveTimeout: 0 });
   readonly #headTimer: NodeJS.Timeout;
@@ -41,6 +43,7 @@ export class ProxyConnection {
   constructor(client: Duplex, parts: ConnectionParts) {
     this.#client = client;
     this.#gate = new Gate(parts);
+    this.#gateway = parts.rule.gateway;
     this.#headTimer = setTimeout(() => this.#unanswered || client.destroy(), parts.headMs);
     this.#idleTimer = setTimeout(() => client.destroy(), parts.idleMs);
     client.once("close", () => {
@@ -98,6 +101,10 @@ export class ProxyConnection {
 
   async #answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     const answered = new Promise((resolve) => response.once("close", resolve));
+    if (this.#gateway && !this.#tunnel && request.url?.startsWith("/")) {
+      await Promise.all([this.#gateway({ request, response, touch: this.#touch }), answered]);
+      return void request.unpipe().resume();
+    }
     let sent: ClientRequest | undefined;
     // A client that has left looks like one that has only ended its side, so the server decides.
     const passOnEnd = () => {

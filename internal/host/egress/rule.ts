@@ -1,5 +1,14 @@
+import type { IncomingMessage, ServerResponse } from "node:http";
 import type { ProviderEntry } from "../../config/types.js";
 import type { Provenance } from "../../telemetry/index.js";
+
+/** A request that is for the proxy's own address. */
+export interface GatewayExchange {
+  readonly request: IncomingMessage;
+  readonly response: ServerResponse;
+  /** Says that bytes have moved, so that the connection is not closed as idle. */
+  touch(): void;
+}
 
 /** What one sandbox or provider may reach. */
 export interface EgressRule {
@@ -11,6 +20,8 @@ export interface EgressRule {
   readonly provider: string;
   readonly sandboxId?: string | undefined;
   readonly subject?: Provenance["subject"];
+  /** Answers the requests that name only a path. Without it they are refused. */
+  readonly gateway?: ((exchange: GatewayExchange) => Promise<void>) | undefined;
 }
 
 /** For a provider's own program. A host that the operator wrote out may be internal. */

@@ -20,7 +20,7 @@ export function agentRoutes(agents: Agents, streams: EventStreams): Route[] {
   ];
 }
 
-function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
+function sessionRoutes({ describeProviders, sessions, transcripts }: Agents): Route[] {
   const path = "/agent/sessions";
   const one = `${path}/{sessionId}` as const;
   const replies = json(shapes.session);
@@ -34,7 +34,7 @@ function sessionRoutes({ providers, sessions, transcripts }: Agents): Route[] {
         summary: "List the agent providers",
         replies: json(object({ providers: listOf(shapes.agentProvider) }, "providers")),
       },
-      async () => ({ providers: await providers.list() }),
+      async ({ caller }) => ({ providers: await describeProviders(caller) }),
     ),
     route(
       {

@@ -35,8 +35,30 @@ const actor = object(
   "authSource",
 );
 
+const namedAgent = object(
+  {
+    name: text,
+    displayName: text,
+    default: flag,
+    installed: {
+      ...flag,
+      description: "Whether a new sandbox has it. Absent if that is not known.",
+    },
+    installHint: text,
+    hasCredentials: { ...flag, description: "You or the operator have one, or it needs none." },
+  },
+  "name",
+  "hasCredentials",
+);
+export type NamedAgentInfo = Shape<typeof namedAgent>;
+
 export const agentProvider = object(
-  { name: text, default: flag, capabilities: { type: "object", additionalProperties: flag } },
+  {
+    name: text,
+    default: flag,
+    capabilities: { type: "object", additionalProperties: flag },
+    agents: listOf(namedAgent),
+  },
   "name",
 );
 export type AgentProviderInfo = Shape<typeof agentProvider>;

@@ -1,0 +1,51 @@
+import { hostServiceVariable } from "../../sdk/provider/protocol.js";
+import type { Implementation } from "../../sdk/rpc/index.js";
+import { agentManagerService } from "../agents/index.js";
+import { pluginInvokerService } from "../broker/index.js";
+import type { ProviderEntry } from "../config/types.js";
+import type { Binding, Host } from "../host/index.js";
+import type { HttpDependencies } from "../http/server.js";
+import type { InvocationTokens } from "../identity/invocation-tokens.js";
+import { agentUsageService, withSpans } from "../telemetry/index.js";
+
+/** The daemon's services that a provider may call. */
+export function callbacksOf(
+  entry: ProviderEntry,
+  { access, agents, broker, workspaces, schemas, telemetry }: HttpDependencies,
+  host: Host,
+  tokens: InvocationTokens,
+): Binding[] {
+  const { kind, name, invokes } = entry;
+  const traced = (service: Implementation) => withSpans(service, { kind, name }, telemetry.tracer);
+  if (kind === "agent") {
+    const services = [
+      traced(agents.hostService(name)),
+      agentUsageService(name, telemetry),
+      workspaces.service(entry),
+    ];
+    return [{ variables: [hostServiceVariable("AGENT_HOST")], services }];
+  }
+  if (kind === "runtime") {
+    const ruleOf = async (id: string) =>
+      host.egressRule(name, id) ?? workspaces.egressRule(name, id);
+    const variables = [hostServiceVariable("SANDBOX_EGRESS")];
+    return [{ variables, services: [host.egress.service(ruleOf)] }];
+  }
+  if (kind !== "plugin") return [];
+  const holder = { plugin: name, permits: invokes };
+  const { readService } = access;
+  return [
+    {
+      variables: [
+        ...(readService ? [hostServiceVariable("AUTHORIZATION")] : []),
+        hostServiceVariable("PLUGIN_INVOKER"),
+        hostServiceVariable("AGENT_MANAGER"),
+      ],
+      services: [
+        ...(readService ? [traced(readService)] : []),
+        traced(pluginInvokerService(holder, tokens, broker)),
+        traced(agentManagerService(holder, tokens, agents, schemas)),
+      ],
+    },
+  ];
+}
