@@ -1,4 +1,5 @@
 import { type Agent, IndexedDB } from "gestaltd/sdk";
+import type { AgentSession } from "./agent-session.js";
 import { type Config, settingsOf } from "./config.js";
 import { ProcessPool } from "./process-pool.js";
 import { runTurn, type SessionLink } from "./run-turn.js";
@@ -8,7 +9,7 @@ export async function createAgent(config: Config, { name }: { name: string }): P
   const db = new IndexedDB();
   const links = db.objectStore<SessionLink>("acp_sessions");
   await db.createObjectStore(links.name);
-  const pool = new ProcessPool(settings.maxProcesses, settings.idleSeconds * 1000);
+  const pool = new ProcessPool<AgentSession>(settings.maxProcesses, settings.idleSeconds * 1000);
   return {
     approval: settings.approval,
     timeoutSeconds: settings.timeoutSeconds,

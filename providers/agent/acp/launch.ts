@@ -12,6 +12,8 @@ export interface Site {
   readonly agent: AgentSettings;
   readonly workspace: Workspace;
   readonly credential: SourcedCredential | undefined;
+  /** Those of the turn that opened it. An agent lists its tools once, as its session opens. */
+  readonly tools: AgentTurn["tools"];
 }
 
 export interface Launch {
@@ -47,10 +49,11 @@ export async function openSite(
     await workspace.close().catch(() => {});
     throw error;
   }
-  if (!credential?.allowedHosts?.length) return { agent, workspace, credential };
+  const site = { agent, credential, tools: turn.tools };
+  if (!credential?.allowedHosts?.length) return { ...site, workspace };
   // Only a workspace can say which credential there is, and only that one's hosts are opened.
   await workspace.close();
-  return { agent, credential, workspace: await open([credential], credential.allowedHosts) };
+  return { ...site, workspace: await open([credential], credential.allowedHosts) };
 }
 
 export async function firstCredential(workspace: Workspace, { credentials }: AgentSettings) {

@@ -1,22 +1,25 @@
 import { EventEmitter, once } from "node:events";
-import type { AgentSession } from "./agent-session.js";
 
-/** The place of one process. Whatever a turn leaves in it, alive, is kept for the next. */
-export interface Slot {
-  session?: AgentSession | undefined;
+export interface Kept {
+  readonly process: { readonly alive: boolean; close(): Promise<void> };
 }
 
-interface Entry extends Slot {
+/** The place of one process. Whatever a turn leaves in it, alive, is kept for the next. */
+export interface Slot<Session> {
+  session?: Session | undefined;
+}
+
+interface Entry<Session> extends Slot<Session> {
   /** Set while no turn uses the slot, and nothing is closing it. */
   idle?: NodeJS.Timeout | undefined;
 }
 
 /** A bounded number of agent processes, each used by one turn at a time. */
-export class ProcessPool {
+export class ProcessPool<Session extends Kept> {
   readonly #size: number;
   readonly #idleMs: number;
   /** The least recently used comes first. */
-  readonly #entries = new Map<string, Entry>();
+  readonly #entries = new Map<string, Entry<Session>>();
   readonly #changes = new EventEmitter().setMaxListeners(0);
   #draining = false;
 
@@ -30,7 +33,11 @@ export class ProcessPool {
   }
 
   /** Waits for a cancelled turn of the same key to wind down, and for room. */
-  async use<T>(key: string, signal: AbortSignal, work: (slot: Slot) => Promise<T>): Promise<T> {
+  async use<T>(
+    key: string,
+    signal: AbortSignal,
+    work: (slot: Slot<Session>) => Promise<T>,
+  ): Promise<T> {
     const entry = await this.#take(key, signal);
     try {
       return await work(entry);
@@ -49,7 +56,7 @@ export class ProcessPool {
     while (this.#entries.size > 0) await once(this.#changes, "change");
   }
 
-  async #take(key: string, signal: AbortSignal): Promise<Entry> {
+  async #take(key: string, signal: AbortSignal): Promise<Entry<Session>> {
     for (;;) {
       signal.throwIfAborted();
       const own = this.#entries.get(key);
@@ -65,7 +72,7 @@ export class ProcessPool {
     }
   }
 
-  async #close(key: string, entry: Entry): Promise<void> {
+  async #close(key: string, entry: Entry<Session>): Promise<void> {
     clearTimeout(entry.idle);
     entry.idle = undefined;
     await entry.session?.process.close();

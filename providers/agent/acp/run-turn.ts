@@ -35,7 +35,7 @@ export type SessionLink = {
 
 export interface Environment {
   readonly settings: Settings;
-  readonly pool: ProcessPool;
+  readonly pool: ProcessPool<AgentSession>;
   readonly links: ObjectStore<SessionLink>;
 }
 
@@ -64,7 +64,7 @@ interface Job extends Environment {
   readonly agent: AgentSettings;
   readonly attempt: Attempt;
   readonly key: string;
-  readonly slot: Slot;
+  readonly slot: Slot<AgentSession>;
 }
 
 async function converse(job: Job): Promise<void> {
@@ -117,6 +117,7 @@ async function isReusable(
 ) {
   const { site } = process;
   if (!process.alive || link?.processId !== process.id || site.agent !== agent) return false;
+  if (!isDeepStrictEqual(site.tools, turn.tools)) return false;
   try {
     if (!isDeepStrictEqual(process.launch, launchOf(site, modelOf(site, turn.model)))) return false;
     await site.workspace.attach(turn);
