@@ -38,16 +38,21 @@ export class Creator {
   async workspace(caller: Caller, request: WorkspaceRequest): Promise<SandboxRecord> {
     const { records, runtimes, config } = this.#context;
     const { sessionId, provider, image, mustBeConfined } = request;
+    const { owner, narrowedToken = "" } = ownershipOf(caller);
     for await (const record of records.endingWith(sessionId)) {
       if (!record.isWorkspace || !owns(caller, record) || isOver(record)) continue;
       if (mustBeConfined && !record.allowedHosts) throw unconfined(record.provider);
+      if (mustBeConfined && (record.narrowedToken ?? "") !== narrowedToken) {
+        throw conflict(
+          `sandbox ${record.id} was made with a narrowed token, which could take your credentials from it; go on with that token, or delete the sandbox`,
+        );
+      }
       return record.state === "provisioning" ? this.#repeat(caller, record, record) : record;
     }
     const runtime = runtimes.choose(provider);
     const can = await runtime.capabilities();
     if (mustBeConfined && !can.unavailable && !can.hostnameEgress) throw unconfined(runtime.name);
     const ttl = `${Math.min(config.maxTtlMs, Math.max(config.ttlMs, WORKSPACE_TTL_MS))}ms`;
-    const { owner, narrowedToken = "" } = ownershipOf(caller);
     for (let count = 0; ; count++) {
       const key = fingerprintOf({ workspace: [owner, narrowedToken, sessionId, count] });
       const earlier = await records.byKey(key);
