@@ -71,7 +71,8 @@ describeNeeding("a task with a real coding agent", [BUBBLEWRAP, GIT, INSTALLED],
     };
   }
 
-  test.for(AGENTS)("$name edits, runs a command and has it pushed", async ({ name, model }) => {
+  const slow = { timeout: 180_000 };
+  test.for(AGENTS)("$name edits, runs a command and pushes", slow, async ({ name, model }) => {
     const { tasks, agent } = daemon.client;
     const repository = git.create(name, { "README.md": "An app\n" });
     const prompt = "Write a greeting, and copy it";
