@@ -1,12 +1,11 @@
 import * as shapes from "../../../sdk/client/schemas/agents.js";
 import { listOf, object, paging, text } from "../../../sdk/client/schemas/fields.js";
-import { GestaltError } from "../../../sdk/errors.js";
 import { type Agents, transcriptMarkdown } from "../../agents/index.js";
 import { pageOf } from "../../store/paging.js";
 import { IDEMPOTENCY_HEADER, idempotencyKeyOf } from "../caller.js";
-import type { EventStreams } from "../event-stream.js";
+import { type EventStreams, LAST_EVENT_ID_HEADER, lastEventId } from "../event-stream.js";
 import { paged } from "../paging.js";
-import { json, type Request, type Route, route } from "../route.js";
+import { json, type Route, route } from "../route.js";
 
 /** A narrowed token reaches only the sessions that it made, and its turns only its operations. */
 const access = "subject-or-narrowed";
@@ -189,7 +188,7 @@ function eventRoutes({ events }: Agents, streams: EventStreams): Route[] {
         access,
         summary: "Follow a turn's events",
         query: shapes.streamQuery,
-        headers: { "Last-Event-ID": "The seq to resume after. It wins over the parameter after." },
+        headers: LAST_EVENT_ID_HEADER,
         replies: {
           "text/event-stream": {
             ...text,
@@ -244,15 +243,4 @@ function interactionRoutes({ interactions }: Agents): Route[] {
         interactions.resolve(caller, params.turnId, params.interactionId, body.resolution),
     ),
   ];
-}
-
-/** A browser that reconnects repeats its first URL, so the header is the newer of the two. */
-function lastEventId({ headers }: Request): number | undefined {
-  const id = headers["last-event-id"];
-  if (!id) return undefined;
-  if (/^\d{1,15}$/.test(String(id))) return Number(id);
-  throw new GestaltError(
-    "invalid_argument",
-    "the Last-Event-ID header must be the seq of an event",
-  );
 }
