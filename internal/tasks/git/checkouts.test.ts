@@ -15,6 +15,12 @@ import { Reaper } from "../../host/reaper.js";
 import { createTelemetry, silenced } from "../../telemetry/index.js";
 import { createGit } from "./index.js";
 
+// A name that only the daemon's own look-up knows, so git reaches it only by the checked address.
+vi.mock("../../config/addresses.js", async (original) => ({
+  ...(await original()),
+  systemResolver: async () => [{ address: "127.0.0.1", family: 4 }],
+}));
+
 const TOKEN = "the-operators-token";
 const FILES = { "a.txt": "one\n", "b.txt": "two\n", ".gitignore": "*.log\n" };
 
@@ -30,7 +36,8 @@ describeNeeding("checkouts", [GIT], () => {
     const remote = `team/app${++made}`;
     const url = server.create(remote, FILES);
     const credentials = [{ url: `${server.url}/team`, token: TOKEN }];
-    const tasks = { allowedHosts: ["127.0.0.1"], localPaths: [server.root], credentials };
+    const allowedHosts = ["127.0.0.1", "git.invalid"];
+    const tasks = { allowedHosts, localPaths: [server.root], credentials };
     const { config, folder } = await load(JSON.stringify({ server: { tasks } }));
     const sandboxes = (await sandboxRig()).started();
     const { id: sandboxId } = await sandboxes.create(ada, { env });
@@ -103,8 +110,8 @@ describeNeeding("checkouts", [GIT], () => {
   });
 
   test("whatever the agent does with branches, each push is a fast-forward", async () => {
-    const { checkouts, begin, sh, remote } = await rig();
-    const work = await begin();
+    const { checkouts, begin, sh, remote, url } = await rig();
+    const work = await begin(url.replace("127.0.0.1", "git.invalid"));
     const after = async (command: string) => {
       await sh(command);
       await checkouts.collect(work, "Ours");
