@@ -19,7 +19,7 @@ test("fields that are left out take their defaults", async () => {
     allowedOrigins: [],
     authorization: { byPlugin: new Map() },
     indexeddb: "main",
-    runtime: { local: [], requireIsolation: false },
+    runtime: { local: [], requireIsolation: false, secretFolders: [] },
     sandboxes: {
       ...{ idleTimeoutMs: 300_000, ttlMs: 86_400_000, maxTtlMs: 30 * 86_400_000 },
       ...{ maxPerSubject: 20, maxSnapshotsPerSubject: 50 },
