@@ -4,6 +4,7 @@ import { type AuthApi, authApi, type TokensApi, tokensApi } from "./auth.js";
 import { type AuthorizationApi, authorizationApi } from "./authorization.js";
 import { type ConnectionsApi, connectionsApi } from "./connections.js";
 import { type PluginsApi, pluginsApi } from "./plugins.js";
+import { type ReposApi, reposApi } from "./repos.js";
 import { type SandboxesApi, sandboxesApi } from "./sandboxes.js";
 import { type TasksApi, tasksApi } from "./tasks.js";
 import { type ClientOptions, createTransport } from "./transport.js";
@@ -25,6 +26,7 @@ export interface Client {
   readonly agent: AgentApi;
   readonly sandboxes: SandboxesApi;
   readonly tasks: TasksApi;
+  readonly repos: ReposApi;
   /** If the daemon has a management listener, this needs a client with that listener's URL. */
   readonly admin: AdminApi & { readonly authorization: AuthorizationApi };
 }
@@ -52,6 +54,7 @@ export function createClient(options: ClientOptions): Client {
     agent: agentApi(transport),
     sandboxes: sandboxesApi(transport),
     tasks: tasksApi(transport),
+    repos: reposApi(transport),
     admin: { ...adminApi(admin), authorization: authorizationApi(admin) },
   };
 }

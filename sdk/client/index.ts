@@ -39,6 +39,7 @@ export type {
 export type { Member, NewMember, NewSharedMember, SharedMember } from "./schemas/members.js";
 export type { Message, MessagePart, ToolRef } from "./schemas/messages.js";
 export type { Operation, Plugin } from "./schemas/plugins.js";
+export type { Branch, Repo } from "./schemas/repos.js";
 export type {
   CommandResult,
   FileEntry,

@@ -68,6 +68,6 @@ providers:
     relative(folder, path),
   );
   expect(paths.sort().join(" ")).toBe(
-    ".gestaltd base.yaml c.yaml key my.db my.db-journal my.db-shm my.db-wal releases sockets vault",
+    ".gestaltd .gestaltd/tasks base.yaml c.yaml key my.db my.db-journal my.db-shm my.db-wal releases sockets vault",
   );
 });
