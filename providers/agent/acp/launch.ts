@@ -70,7 +70,7 @@ function noCredential({ displayName, credentials }: AgentSettings, entryName: st
       : "";
   return new GestaltError(
     "failed_precondition",
-    `${displayName} has no credential. Connect your own with "gestalt plugin connect ${CREDENTIALS_PLUGIN} --connection ${names[0]}", or have the operator set providers.agent.${entryName}.config.credentials.${names[0]}.secret.${others}`,
+    `${displayName} has no credential. Connect your own with "gestalt plugin connect ${CREDENTIALS_PLUGIN} --connection ${names[0]}" (the config needs "plugins.${CREDENTIALS_PLUGIN}.source: models"), or have the operator set providers.agent.${entryName}.config.credentials.${names[0]}.secret.${others}`,
   );
 }
 
