@@ -48,12 +48,14 @@ export interface Checkouts {
     repository: string;
     branches: Readonly<Record<string, string | undefined>>;
   }): Repository;
+  /** Fails if the remote has the new branch already, since a push could move it. */
+  checkUnused(checkout: Checkout): Promise<void>;
   /** Puts the repository in the sandbox's workdir, on the new branch. */
   begin(checkout: Checkout, baseBranch: string | undefined): Promise<Start>;
   /** Commits what is uncommitted in the sandbox, and brings the branch to the host. */
   collect(checkout: Checkout & Start, message: string): Promise<Changes>;
-  /** Pushes what was collected. It never forces. */
-  push(checkout: Checkout & Start): Promise<void>;
+  /** Pushes what was collected, which another daemon may have done, up to `headCommit`. It never forces. */
+  push(checkout: Checkout & Start, headCommit?: string): Promise<void>;
   /** Gives the URL of the branch's pull request, which it opens unless there is one. */
   openPullRequest(
     checkout: Checkout & Start,

@@ -142,8 +142,17 @@ export class HostCopies {
     };
   }
 
-  push(checkout: Checkout, head: string): Promise<void> {
-    return this.#remotes.run(checkout, {
+  async remoteHasBranch(checkout: Checkout): Promise<boolean> {
+    const ref = `refs/heads/${checkout.branch}`;
+    const found = await this.#remotes.run(checkout, {
+      purpose: "fetch",
+      args: (remote) => ["ls-remote", "--heads", "--", remote, ref],
+    });
+    return found.includes(`\t${ref}\n`);
+  }
+
+  async push(checkout: Checkout, head: string): Promise<void> {
+    await this.#remotes.run(checkout, {
       ...{ purpose: "push", folder: this.#folderOf(checkout.taskId) },
       args: (remote) => [
         ...["push", "--quiet", ...(remote.startsWith("/") ? ["--receive-pack", RECEIVE_PACK] : [])],

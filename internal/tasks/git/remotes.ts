@@ -33,10 +33,11 @@ export class Remotes {
     this.#parts = parts;
   }
 
-  async run(checkout: Checkout, command: RemoteCommand): Promise<void> {
+  /** Gives what git printed. */
+  async run(checkout: Checkout, command: RemoteCommand): Promise<string> {
     let error: string | undefined;
     try {
-      await this.#run(checkout, command);
+      return await this.#run(checkout, command);
     } catch (thrown) {
       error = toGestaltError(thrown).code;
       throw thrown;
@@ -75,7 +76,7 @@ export class Remotes {
       const renewed = !outcome.ok && WANTS_LOGIN.test(outcome.stderr) && (await held?.renew());
       if (renewed) outcome = await attempt(renewed);
     }
-    if (outcome.ok) return;
+    if (outcome.ok) return outcome.stdout.toString();
     const said = quoted(outcome.stderr, (text) => telemetry.mask(createMask(secrets)(text)));
     throw failureOf(repository.name, purpose, { stderr: outcome.stderr, said }, login);
   }

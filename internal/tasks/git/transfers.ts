@@ -39,6 +39,14 @@ export function createCheckouts({ locations, host, sandbox, github }: TransferPa
       return locations.repositoryOf(repository);
     },
 
+    async checkUnused(checkout) {
+      if (!(await host.remoteHasBranch(checkout))) return;
+      throw new GestaltError(
+        "already_exists",
+        `${checkout.repository.name} already has a branch "${checkout.branch}"; choose another name`,
+      );
+    },
+
     async begin(checkout, baseBranch) {
       const { repository, branch, log } = checkout;
       log(`Cloning ${repository.name}`);
@@ -61,10 +69,12 @@ export function createCheckouts({ locations, host, sandbox, github }: TransferPa
       return changes;
     },
 
-    async push(checkout) {
+    async push(checkout, headCommit) {
       const { taskId, repository, branch, log } = checkout;
       await host.restore(checkout);
-      const head = (await host.collected(taskId)) ?? (await gather(checkout, LATE_MESSAGE));
+      const known = await host.collected(taskId);
+      const isCurrent = known !== undefined && known === (headCommit ?? known);
+      const head = isCurrent ? known : await gather(checkout, LATE_MESSAGE);
       await host.push(checkout, head);
       log(`Pushed ${branch} to ${repository.name}`);
     },
