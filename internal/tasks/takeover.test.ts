@@ -9,12 +9,12 @@ import { createTelemetry, silenced } from "../telemetry/index.js";
 import { createTasks } from "./index.js";
 
 const TURN = ["turn.started", "assistant.delta", "turn.completed"];
-const DIFF = Buffer.alloc(1024 * 1024 + 1, "+");
+const DIFF = Buffer.from("+edit\n");
 const REQUEST = { prompt: "hi", repository: "acme/app", pullRequest: true };
 const never = new AbortController().signal;
 
 /** The task service over one database, with stand-ins for the services that it calls. */
-async function rig() {
+async function rig(diff = DIFF) {
   const [database, { config }] = await Promise.all([newDatabase(), load("")]);
   const turns = new Set<string>();
   const discarded: string[] = [];
@@ -38,7 +38,7 @@ async function rig() {
     checkouts: {
       resolve: () => ({ name: "acme/app", url: "", github: { owner: "acme", repo: "app" } }),
       begin: async () => ({ baseBranch: "main", baseCommit: "a" }),
-      collect: async () => ({ headCommit: "b", diff: DIFF, files: 1 }),
+      collect: async () => ({ headCommit: "b", diff, files: 1 }),
       push: async () => {},
       openPullRequest: async () => "pull/1",
       discard: async (id) => discarded.push(id),
@@ -112,7 +112,8 @@ test("a task that is taken over at any commit has the same stream, and one turn"
 });
 
 test("a task past its retention is deleted, with its events, diff and clone", async () => {
-  const { replica, records, discarded } = await rig();
+  const inTwoParts = Buffer.alloc(1024 * 1024 + 1, "+edit\n");
+  const { replica, records, discarded } = await rig(inTwoParts);
   const tasks = replica();
   const [old, recent] = [await tasks.create(ada, REQUEST), await tasks.create(ada, REQUEST)];
   for (const { id } of [old, recent]) await eventsIn(await tasks.watch(ada, id, 0, never));
@@ -124,7 +125,7 @@ test("a task past its retention is deleted, with its events, diff and clone", as
   expect(await records.diff(old.id, "b")).toHaveLength(0);
   expect(new Set(discarded)).toEqual(new Set([old.id]));
 
-  expect((await tasks.diff(ada, recent.id)).files).toBe(1);
+  expect((await tasks.diff(ada, recent.id)).bytes.equals(inTwoParts)).toBe(true);
   await tasks.forget(ada.subject.id);
   expect((await tasks.list(ada, {})).items).toEqual([]);
 });
