@@ -46,15 +46,13 @@ export function wakeSandbox(context: TaskContext, { task, caller, signal }: Atte
 
 /** The only step that a cancel cuts short. The others keep work, or have effects that must be known. */
 export async function checkOut(context: TaskContext, attempt: Attempt): Promise<Change> {
-  const { branch, baseBranch } = attempt.task.order;
+  const { baseBranch } = attempt.task.order;
   const checkout = { ...checkoutOf(attempt), signal: attempt.halted };
   await wakeSandbox(context, attempt);
   const start = await patiently(checkout.signal, PATIENCE_MS, () =>
     context.checkouts.begin(checkout, baseBranch),
   );
-  if (start.baseBranch !== branch) return { set: { start } };
-  const why = `${branch} is the branch that the task starts from; give newBranch another name`;
-  throw new GestaltError("invalid_argument", why);
+  return { set: { start } };
 }
 
 export async function collect(context: TaskContext, attempt: Attempt): Promise<Change> {

@@ -149,7 +149,10 @@ describeNeeding("tasks", [GIT], () => {
     const outcome = await runCli(daemon.url, [...args, "--agent", "simple"]);
     expect(outcome).toMatchObject({ code: 1, stderr: expect.stringMatching(/failed: .*absent/) });
     const taken = await finish(await create({ branch: "next", newBranch: "main", push: true }));
-    expect(taken.status).toBe("failed");
+    expect(taken).toMatchObject({
+      status: "failed",
+      statusMessage: expect.stringMatching(/already has/),
+    });
   });
 
   test("a task ends with the API token that began it", async () => {

@@ -5,7 +5,7 @@ import { type PageFlags, printPage } from "../paging.js";
 import { byteOutput } from "../sandbox/byte-output.js";
 import { oneLine } from "../terminal/sanitize.js";
 import { localTime, printFields } from "../terminal/table.js";
-import { changesOf, waitForTask } from "./wait.js";
+import { waitForTask } from "./wait.js";
 
 type CreateFlags = Omit<NewTask, "prompt"> & { tool?: string[]; wait?: boolean };
 
@@ -82,6 +82,11 @@ export async function retry(context: Context, id: string, { wait }: { wait?: boo
   const task = await context.client.tasks.retry(id);
   if (wait) await waitForTask(context, id, task.lastSeq);
   else printTask(context, task);
+}
+
+function changesOf({ files, insertions, deletions }: NonNullable<Task["changes"]>): string {
+  if (files === 0) return "nothing was changed";
+  return `${files} ${files === 1 ? "file" : "files"} changed, +${insertions} -${deletions}`;
 }
 
 function statusOf({ status, step, interactionId }: Task): string {

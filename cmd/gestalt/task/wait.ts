@@ -25,11 +25,6 @@ export async function waitForTask(context: Context, id: string, after?: number):
   throw new Error(`task ${id} ${ending}: ${task.statusMessage}`);
 }
 
-export function changesOf({ files, insertions, deletions }: NonNullable<Task["changes"]>): string {
-  if (files === 0) return "nothing was changed";
-  return `${files} ${files === 1 ? "file" : "files"} changed, +${insertions} -${deletions}`;
-}
-
 async function follow(context: Context, id: string, start: number | undefined): Promise<Task> {
   const { client, terminal, format } = context;
   let renderer = createEventRenderer(terminal.out, terminal.err);
@@ -84,14 +79,6 @@ function noteOf({ type, data }: TaskEvent): string | undefined {
       return `> ${oneLine(String(data.text), 200)}`;
     case "task.log":
       return String(data.text);
-    case "task.changes":
-      return `Collected: ${changesOf({
-        files: Number(data.files),
-        insertions: Number(data.insertions),
-        deletions: Number(data.deletions),
-      })}`;
-    case "task.pushed":
-      return `Pushed ${data.branch}`;
     case "task.pull_request":
       return `Pull request: ${data.url}`;
     default:
