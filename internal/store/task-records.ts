@@ -57,6 +57,8 @@ export interface TaskOrder {
   };
   readonly baseBranch?: string | undefined;
   readonly branch: string;
+  /** The caller named it, so the remote may have it already. */
+  readonly isBranchChosen: boolean;
   readonly push: boolean;
   readonly pullRequest: boolean;
 }

@@ -93,6 +93,7 @@ export class Creator {
     return {
       ...{ model, toolRefs, repository, baseBranch, push, pullRequest },
       title: request.title?.replace(/[\p{Cc}\s]+/gu, " ").trim() || headlineOf(prompt),
+      isBranchChosen: newBranch !== undefined,
       // The end of the id is its random part.
       branch: newBranch ?? `gestalt/task-${id.slice(-12)}`,
     };

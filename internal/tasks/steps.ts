@@ -46,12 +46,13 @@ export function wakeSandbox(context: TaskContext, { task, caller, signal }: Atte
 
 /** The only step that a cancel cuts short. The others keep work, or have effects that must be known. */
 export async function checkOut(context: TaskContext, attempt: Attempt): Promise<Change> {
-  const { baseBranch } = attempt.task.order;
+  const { baseBranch, isBranchChosen } = attempt.task.order;
   const checkout = { ...checkoutOf(attempt), signal: attempt.halted };
   await wakeSandbox(context, attempt);
-  const start = await patiently(checkout.signal, PATIENCE_MS, () =>
-    context.checkouts.begin(checkout, baseBranch),
-  );
+  const start = await patiently(checkout.signal, PATIENCE_MS, async () => {
+    if (isBranchChosen) await context.checkouts.checkUnused(checkout);
+    return context.checkouts.begin(checkout, baseBranch);
+  });
   return { set: { start } };
 }
 
@@ -78,7 +79,9 @@ export async function collect(context: TaskContext, attempt: Attempt): Promise<C
 export async function push(context: TaskContext, attempt: Attempt): Promise<Change> {
   const { id, order, changes } = attempt.task;
   const checkout = begun(attempt);
-  await patiently(attempt.signal, PATIENCE_MS, () => context.checkouts.push(checkout));
+  await patiently(attempt.signal, PATIENCE_MS, () =>
+    context.checkouts.push(checkout, changes?.headCommit),
+  );
   context.audit(attempt.caller, "push", id);
   return {
     set: { pushedCommit: changes?.headCommit },
