@@ -1,10 +1,10 @@
+import { tmpdir } from "node:os";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { sharedDaemon } from "../support/daemon.js";
 import { apiOf, bearer, send } from "../support/http.js";
 import { OidcServer } from "../support/oidc-server.js";
 import { connectionPlugins } from "../support/route-fixtures/connections.js";
 import type { RouteFixture } from "../support/route-fixtures/fixture.js";
-import { NO_REPOSITORY } from "../support/route-fixtures/tasks.js";
 import { ROUTE_FIXTURES } from "../support/route-fixtures.js";
 import { FOLDER_RUNTIME, FOLDER_SOURCES } from "../support/sandbox-doors.js";
 import { sharedUpstream } from "../support/upstream-server.js";
@@ -29,7 +29,7 @@ const daemon = sharedDaemon(() => ({
     runtime: FOLDER_RUNTIME,
     server: {
       admin: { authorizationPolicy: "admins" },
-      tasks: { localPaths: [NO_REPOSITORY] },
+      tasks: { localPaths: [tmpdir()] },
       rateLimit: { login: UNLIMITED, failedAuthentication: UNLIMITED },
     },
     authorization: {

@@ -1,12 +1,15 @@
-import { fileURLToPath } from "node:url";
+import { scratchFolder } from "../scratch-folder.js";
 import type { Cast, RouteFixture } from "./fixture.js";
 
-/** The daemon allows this folder, which holds no repository, so a task fails at its checkout. */
-export const NO_REPOSITORY = fileURLToPath(new URL(".", import.meta.url));
-const TASK = { prompt: "hi", repository: NO_REPOSITORY, agent: "simple" };
+/** Its folder only looks like a repository, so it fails at its checkout, with or without git. */
+const newTask = () => ({
+  prompt: "hi",
+  agent: "simple",
+  repository: scratchFolder({ HEAD: "", "objects/none": "", "refs/none": "" }),
+});
 
 async function endedTask({ owner: { client } }: Cast): Promise<string> {
-  const { id } = await client.tasks.create(TASK);
+  const { id } = await client.tasks.create(newTask());
   await client.tasks.cancel(id);
   return id;
 }
@@ -17,7 +20,7 @@ const ofTask = (body?: object): RouteFixture => ({
 });
 
 export const TASKS: Readonly<Record<string, RouteFixture>> = {
-  createTask: { for: "subjects", call: () => ({ body: TASK }) },
+  createTask: { for: "subjects", call: () => ({ body: newTask() }) },
   listTasks: {
     for: "subjects",
     narrowed: 200,
