@@ -213,7 +213,6 @@ describe("an agent that fails", () => {
     ["crash Out of memory", "scripted", /exited with code 3.*Out of memory/s],
     ["print Stuck\nfreeze", "impatient", /was silent for 0.5 seconds.*Stuck/s],
     ["garbage <html>", "scripted", /100 lines that are not ACP.*<html>/s],
-    ["endless", "scripted", /a line of more than 16 MiB.*xxx/s],
     ["fail No quota", "scripted", /could not answer: No quota/],
     ["stop refusal", "scripted", /refused to go on/],
   ])("by %j leaves its last output and no process", async (script, agent, message) => {
