@@ -1,3 +1,4 @@
+import { MCP_SERVER } from "./gestalt-tools.js";
 import type { Api, Credential, Preset } from "./preset.js";
 
 const ANTHROPIC: Api = { baseUrl: "https://api.anthropic.com", header: "x-api-key" };
@@ -118,7 +119,8 @@ const gemini: Preset = {
 const copilot: Preset = {
   displayName: "GitHub Copilot",
   command: "copilot",
-  args: ["--acp", "--disable-builtin-mcps"],
+  // The daemon asks about its own tools, and Copilot would ask a second time.
+  args: ["--acp", "--disable-builtin-mcps", `--allow-tool=${MCP_SERVER}`],
   installHint: "npm install --global @github/copilot",
   env: { COPILOT_AUTO_UPDATE: "false", COPILOT_MODEL: "{model}" },
   credentials: [
