@@ -149,9 +149,9 @@ export class AgentCalls {
 export const nameOf = ({ kind, name, title }: ToolCallUpdate): string =>
   cut(kind && kind !== "other" ? kind : name || title || "tool", MAX_TITLE_CHARACTERS);
 
-/** Some agents announce a call while the model is still writing its input. */
+/** Some agents announce a call while the model is still writing its input, OpenCode with a `cwd`. */
 const hasBegun = ({ status, rawInput }: ToolCallUpdate) =>
-  (status ?? "pending") !== "pending" || Object.keys(rawInput ?? {}).length > 0;
+  (status ?? "pending") !== "pending" || Object.keys(rawInput ?? {}).some((key) => key !== "cwd");
 
 function outputOf({ content, rawOutput }: ToolCallUpdate): string {
   const texts = (content ?? []).flatMap((item) =>
