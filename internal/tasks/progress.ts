@@ -88,10 +88,11 @@ export function retrying(task: TaskRecord, caller: TaskMessage["caller"]): Parti
   return { ...reopened(task), ...(task.turn === "stopped" ? turnFor(task, message) : { message }) };
 }
 
-/** Takes up a resting task with one more message. Any that the agent never got go before it. */
+/** Takes up a resting task with one more message. Any that the agent never got go before it, unless canceled. */
 export function continuing(task: TaskRecord, message: TaskMessage): Partial<TaskRecord> {
   const [next = message, ...queue] = [...task.queue, message];
-  if (task.turnId !== undefined) return { ...reopened(task), ...turnFor(task, next), queue };
+  if (task.turnId !== undefined || task.status === "canceled")
+    return { ...reopened(task), ...turnFor(task, next), queue };
   return { ...retrying(task, message.caller), queue: [...task.queue, message] };
 }
 

@@ -24,8 +24,7 @@ export class Retention {
   /** Ends the sandbox of the caller's longest-ended task whose work is safe. False if there is none. */
   async freeSandbox(caller: Caller): Promise<boolean> {
     for await (const task of this.#context.records.ended(caller.subject.id, "resting"))
-      if (owns(caller, task) && task.work === "collected" && (await this.#release(task)))
-        return true;
+      if (owns(caller, task) && isSafe(task) && (await this.#release(task))) return true;
     return false;
   }
 
@@ -69,3 +68,7 @@ export class Retention {
     await this.#context.records.delete(id);
   }
 }
+
+/** Whether the task's work is whole somewhere else: in its diff, or on the remote. */
+export const isSafe = ({ work, changes, pushedCommit }: TaskRecord): boolean =>
+  work === "collected" && (!changes?.truncated || pushedCommit === changes.headCommit);

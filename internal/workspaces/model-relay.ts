@@ -9,7 +9,9 @@ import type { GatewayExchange } from "../host/egress/rule.js";
 import type { ModelApi } from "./workspace.js";
 
 const MAX_ERROR_BYTES = 256 * 1024;
-const METHODS = ["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE"];
+/** What vendors keep for a key's whole account, and so for every caller who shares it. */
+const STORED =
+  /\/(files|uploads?|batches|vector_stores|fine_tuning|assistants|threads|conversations|containers|skills|cachedContents|tunedModels|organizations?)\b/i;
 /** A key of the sandbox's own choosing would let it send data to somebody else's account. */
 const NOT_SENT =
   /^(host|content-length|expect|accept-encoding|cookie|authorization|(x-(goog-)?)?api-key)$/i;
@@ -54,8 +56,8 @@ export async function forwardToModel(exchange: GatewayExchange, call: ModelCall)
 function send({ request, response, touch }: GatewayExchange, call: ModelCall) {
   const { api, key, signal } = call;
   const { method = "" } = request;
-  if (!METHODS.includes(method))
-    throw new GestaltError("method_not_allowed", `a model API is not sent ${method}`);
+  const path = pathOf(call);
+  checkInference(method, call.rest);
   if (!/^[\x20-\x7e]+$/.test(api.prefix + key))
     throw new GestaltError("permission_denied", "the key holds a character that a header cannot");
   const passed = endToEndHeadersOf(request).filter(
@@ -69,7 +71,7 @@ function send({ request, response, touch }: GatewayExchange, call: ModelCall) {
     "accept-encoding": "identity",
     [api.header]: api.prefix + key,
   };
-  const options = { method, path: pathOf(call), headers, signal };
+  const options = { method, path, headers, signal };
   const open = api.baseUrl.protocol === "https:" ? secureRequest : plainRequest;
   return new Promise<IncomingMessage>((resolve, reject) => {
     if (response.destroyed) throw new GestaltError("canceled", "the client has left");
@@ -81,6 +83,19 @@ function send({ request, response, touch }: GatewayExchange, call: ModelCall) {
     response.once("close", () => sent.destroy());
     request.on("data", touch).pipe(sent);
   });
+}
+
+/** The key is lent for asking a model, and for listing the models. */
+function checkInference(method: string, rest: string): void {
+  const [path = ""] = rest.split("?", 1);
+  const isListing =
+    ["GET", "HEAD"].includes(method) && /^(\/v\w+)?(\/models(\/[^/]+)?)?\/?$/.test(path);
+  const isEncoded = /%(?!3a)/i.test(path);
+  if ((isListing || method === "POST") && !isEncoded && !STORED.test(path)) return;
+  throw new GestaltError(
+    "permission_denied",
+    "a sandbox may ask a model and list the models, and not use what the key's account stores",
+  );
 }
 
 function pathOf({ api: { baseUrl, standIn }, rest }: ModelCall): string {

@@ -27,23 +27,24 @@ export class Roster {
     this.#secrets = secrets;
   }
 
-  /** A provider that has never answered has none. */
-  async of(provider: string): Promise<readonly NamedAgent[]> {
+  /** It fails for a provider that has never answered, which is not one that has no agents. */
+  async of(provider: string, timeoutMs = 30_000): Promise<readonly NamedAgent[]> {
     const known = this.#lists.get(provider);
     if (known) return known;
     const { named } = this.#providers.holding({ provider });
     try {
-      const { agents } = await named.listAgents({}, { deadline: Date.now() + LIST_TIMEOUT_MS });
+      const { agents } = await named.listAgents({}, { deadline: Date.now() + timeoutMs });
       this.#lists.set(provider, agents);
       return agents;
     } catch (error) {
-      if (hasCode(error, "unimplemented")) this.#lists.set(provider, []);
+      if (!hasCode(error, "unimplemented")) throw error;
+      this.#lists.set(provider, []);
       return [];
     }
   }
 
   async describe(provider: string, caller: Caller | undefined, waitMs = LOOKUP_WAIT_MS) {
-    const agents = await this.of(provider);
+    const agents = await this.of(provider, LIST_TIMEOUT_MS).catch(() => []);
     const described = agents.map(async (agent): Promise<NamedAgentInfo> => {
       const found = await within(waitMs, this.#lookUp(provider, agent, agents));
       return {

@@ -219,6 +219,18 @@ describe("a model API", () => {
     expect(upstream.requests).toHaveLength(2);
   });
 
+  test("is for asking and listing models, and not for what the account stores", async () => {
+    const { baseUrl, key } = (await open()).modelApis.main;
+    const status = async (line: string) => {
+      const [method, path] = line.split(" ");
+      return (await fetch(baseUrl + path, { method, headers: bearer(key) })).status;
+    };
+    const refused = ["GET /files", "GET /responses/r", "POST /messages/batches", "POST /%66iles"];
+    for (const line of [...refused, "DELETE /models/a"]) expect(await status(line), line).toBe(403);
+    expect(upstream.requests).toEqual([]);
+    expect([await status("GET /models"), await status("POST /responses")]).toEqual([200, 200]);
+  });
+
   test("is not reached outside its base URL, or with another workspace's key", async () => {
     const [one, other] = (await Promise.all([open(), open()])).map((held) => held.modelApis.main);
     for (const path of ["/../admin", "/%2e%2E/admin", "/a/.%252e/.%252e/admin"])

@@ -43,7 +43,7 @@ export function createGit(dependencies: GitDependencies): Git {
   const rights = { catalogs: access.catalogs, credentials: connections };
   const github = new GitHub({ ...rights, config: config.server, specs, upstreamOf, telemetry });
   const git = new HostGit(dependencies.spawn, dependencies.environment);
-  const locations = new Locations(tasks, state, systemResolver);
+  const locations = new Locations(tasks, state, systemResolver, !config.server.authentication);
   const logins = new Logins({ ...rights, config: tasks, github });
   const remotes = new Remotes({ git, locations, logins, telemetry });
   const host = new HostCopies(join(state, "tasks"), git, remotes);

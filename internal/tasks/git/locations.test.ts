@@ -14,7 +14,7 @@ const ADDRESSES: Record<string, string[]> = {
 const resolver = async (host: string) =>
   (ADDRESSES[host] ?? []).map((address) => ({ address, family: address.includes(":") ? 6 : 4 }));
 
-const locations = (config: Partial<TasksConfig> = {}, state = "/nowhere") =>
+const locations = (config: Partial<TasksConfig> = {}, state = "/nowhere", isLocalUser = false) =>
   new Locations(
     {
       ...{ allowedHosts: undefined, localPaths: [], credentials: [] },
@@ -24,6 +24,7 @@ const locations = (config: Partial<TasksConfig> = {}, state = "/nowhere") =>
     },
     state,
     resolver,
+    isLocalUser,
   );
 
 describe("a repository's name", () => {
@@ -70,6 +71,13 @@ describe("a host", () => {
     expect(await pin("https://git.example.com/app")).toEqual({
       "http.curloptResolve": "git.example.com:443:203.0.113.7,[2001:db8::7]",
     });
+  });
+
+  test("may be internal for the one user of a daemon without login, unless a list says no", () => {
+    const named = (allowedHosts?: string[]) => () =>
+      locations({ allowedHosts }, "/nowhere", true).repositoryOf("http://127.0.0.1/app");
+    expect(named()).not.toThrow();
+    expect(named([])).toThrow("may not reach");
   });
 
   test("may have an internal address only if it is listed exactly", async () => {

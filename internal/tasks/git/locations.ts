@@ -23,8 +23,11 @@ export class Locations {
   readonly #config: TasksConfig;
   readonly #stateFolder: string;
   readonly #resolver: Resolver;
+  readonly #isLocalUser: boolean;
 
-  constructor(config: TasksConfig, stateFolder: string, resolver: Resolver) {
+  /** With `isLocalUser`, the only caller is the operator, who may name any host that no list rules out. */
+  constructor(config: TasksConfig, stateFolder: string, resolver: Resolver, isLocalUser = false) {
+    this.#isLocalUser = isLocalUser;
     this.#config = config;
     this.#stateFolder = stateFolder;
     this.#resolver = resolver;
@@ -83,7 +86,8 @@ export class Locations {
     const { allowedHosts } = this.#config;
     if (allowedHosts && !isListed(allowedHosts, host))
       throw denied(`tasks may not reach ${host}; to allow that, add it to ${HOSTS}`);
-    if (addresses.some(isInternalAddress) && !allowedHosts?.includes(host))
+    const mayBeInternal = allowedHosts ? allowedHosts.includes(host) : this.#isLocalUser;
+    if (addresses.some(isInternalAddress) && !mayBeInternal)
       throw denied(`${host} is an internal address; to allow it, add that exact host to ${HOSTS}`);
   }
 }
