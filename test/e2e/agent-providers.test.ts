@@ -58,8 +58,8 @@ test("display is kept as the provider gave it, and made up only for known types"
     { kind: "text", format: "markdown" },
     { kind: "status", phase: "completed" },
   ]);
-  const own = (await runTurn(daemon, "emit plan.updated")).events[1];
-  expect(own).toMatchObject({ type: "plan.updated", data: { step: 1 } });
+  const own = (await runTurn(daemon, "emit weather.changed")).events[1];
+  expect(own).toMatchObject({ type: "weather.changed", data: { step: 1 } });
   expect(own).not.toHaveProperty("display");
 });
 
