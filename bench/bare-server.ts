@@ -1,7 +1,7 @@
 // The floor: Fastify with one route, which gives the reply that notes.echo gives.
-import { createRequire } from "node:module";
 
-// As npm installs it: an import would get the build's pack, which is the daemon's own speed-up.
+// As npm installs it. An import, of it or of node:module, would get the build's pack of it.
+const { createRequire } = process.getBuiltinModule("node:module");
 const Fastify: typeof import("fastify").fastify = createRequire(import.meta.url)("fastify");
 
 const app = Fastify();
