@@ -13,6 +13,7 @@ export type {
   BackendMutation,
   BackendRange,
   BackendScan,
+  BackendSnapshot,
   IndexedDBBackend,
 } from "./provider/backend.js";
 export { defineIndexedDBProvider } from "./provider/define.js";

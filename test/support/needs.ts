@@ -1,6 +1,7 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
 import { describe, test } from "vitest";
+import { postgresProgram } from "./postgres.js";
 
 const PROBE_TIMEOUT_MS = 30_000;
 
@@ -36,6 +37,13 @@ export const PODMAN: Need = {
 export const GIT = program("git", "2.37", ["git", "--version"]);
 export const GO = program("Go", "1.26", ["go", "version"]);
 export const MAKE = program("GNU Make", "3.81", ["make", "--version"]);
+export const MARIADB = program("MariaDB", "10.11", ["/usr/sbin/mariadbd", "--version"]);
+export const MOTO: Need = {
+  name: "moto",
+  isMet: () => promisify(execFile)("sh", ["-c", "command -v moto_server"]).then(() => true),
+};
+export const POSTGRES = program("PostgreSQL", "14", [postgresProgram("postgres"), "--version"]);
+export const REDIS = program("Redis", "7", ["redis-server", "--version"]);
 export const PROMTOOL = program("promtool", "2.42", ["promtool", "--version"]);
 // Debian packages ensurepip, without which venv fails, apart from Python.
 export const PYTHON = program("Python with venv", "3.11", [

@@ -39,6 +39,11 @@ export interface BackendMutation extends BackendAddress {
   readonly value: Uint8Array | null | undefined;
 }
 
+/** All spaces as they were at one moment, whatever is committed later. */
+export interface BackendSnapshot extends Pick<IndexedDBBackend, "get" | "scan" | "count"> {
+  close(): Eventually<void>;
+}
+
 /**
  * Ordered bytes with an atomic, conditional write. Records, indexes, cursors, transactions and
  * group commit are built on it. Reads must see every commit that has returned, and no part of one
@@ -60,4 +65,8 @@ export interface IndexedDBBackend extends Lifecycle {
   commit(mutations: readonly BackendMutation[], changes: readonly Change[]): Eventually<boolean>;
   /** Called once. Reports the commits of other processes; with no argument if it knows no more. */
   watch?(report: (changes?: readonly Change[]) => void): void;
+  /** The database's own clock, in milliseconds since 1970. Without it, this machine's is used. */
+  now?(): Eventually<number>;
+  /** For backups. It must hold up no commit. */
+  snapshot?(): Eventually<BackendSnapshot>;
 }
