@@ -19,6 +19,12 @@ export const BUILT_IN_PLUGINS = ["sessions", "sandbox", "secrets"];
 
 export const RESERVED_PLUGIN_NAMES = [...ROUTE_NAMES, ...BUILT_IN_PLUGINS];
 
+/** The kinds whose entries a plugin lists, in a field of the kind's name. */
+const BOUND_BY_NAME = [
+  { kind: "cache", service: "CACHE", noun: "cache" },
+  { kind: "s3", service: "S3", noun: "object store" },
+] as const;
+
 const PROTOCOL_VARIABLE = /^GESTALT_(\w+_SOCKET(_\w+)?|PLUGIN_PARENT_PID)$/;
 
 /** An entry whose `config` still has to be checked against its manifest's schema. */
@@ -33,6 +39,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
     ["secrets", root.get("providers", "secrets"), raw.providers?.secrets],
     ["indexeddb", root.get("providers", "indexeddb"), raw.providers?.indexeddb],
     ["cache", root.get("providers", "cache"), raw.providers?.cache],
+    ["s3", root.get("providers", "s3"), raw.providers?.s3],
     ["authentication", root.get("providers", "authentication"), raw.providers?.authentication],
     ["authorization", root.get("providers", "authorization"), raw.providers?.authorization],
     ["runtime", root.get("runtime", "providers"), raw.runtime?.providers],
@@ -64,6 +71,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
         egress: readEgress(root, field, kind),
         execution: readExecution(root, field.get("execution"), value.execution, kind),
         cache: value.cache ?? [],
+        s3: value.s3 ?? [],
         invokes: readInvokes(root, field.get("invokes"), value.invokes ?? []),
         allowedOperations: readAllowedOperations(
           field.get("allowedOperations"),
@@ -123,13 +131,15 @@ function checkPlugin(root: Field, field: Field, name: string, value: RawEntry): 
   if (BUILT_IN_PLUGINS.includes(name)) field.problem("has a built-in plugin's name; rename it");
 
   const bindings = new Map<string, string>();
-  for (const [index, cache] of (value.cache ?? []).entries()) {
-    const binding = field.get("cache", index);
-    checkReference(binding, root.get("providers", "cache"));
-    const variable = hostServiceVariable("CACHE", cache);
-    const other = bindings.get(variable);
-    if (other) binding.problem(`and "${other}" would both be ${variable}; rename one cache`);
-    bindings.set(variable, cache);
+  for (const { kind, service, noun } of BOUND_BY_NAME) {
+    for (const [index, bound] of (value[kind] ?? []).entries()) {
+      const binding = field.get(kind, index);
+      checkReference(binding, root.get("providers", kind));
+      const variable = hostServiceVariable(service, bound);
+      const other = bindings.get(variable);
+      if (other) binding.problem(`and "${other}" would both be ${variable}; rename one ${noun}`);
+      bindings.set(variable, bound);
+    }
   }
 }
 

@@ -162,6 +162,7 @@ test.each([
   ["plugins: {sessions: {source: ./plugin}}", "a built-in plugin's name"],
   [plugin("cache: memory"), "must be a list"],
   [plugin("cache: [null]"), '"plugins.p.cache[0]" must be text'],
+  [plugin("s3: [assets]"), 'names "assets", which is not in "providers.s3"'],
   [plugin("cache: [memory]"), 'names "memory", which is not in "providers.cache"'],
   [plugin("indexeddb: {provider: other}"), "choose from: main"],
   [plugin("indexeddb: {db: a/b}"), '"plugins.p.indexeddb.db" must be'],
@@ -186,9 +187,8 @@ test.each([
 });
 
 test.each([
-  "providers: {s3: {a: {source: s3}}}",
+  "providers: {workflow: {a: {source: temporal}}}",
   "workflows: {schedules: {a: {cron: x}}}",
-  plugin("s3: [assets]"),
   plugin("ui: {path: /p}"),
 ])("%j is not supported", async (overlay) => {
   expect(await problemsOf(overlay)).toEqual([

@@ -117,6 +117,8 @@ export interface ProviderEntry {
   readonly namedIndexedDB: readonly IndexedDBBinding[];
   /** Names of cache entries. */
   readonly cache: readonly string[];
+  /** Names of s3 entries. */
+  readonly s3: readonly string[];
   /** What a plugin may call. A target without an operation is the whole plugin. */
   readonly invokes: readonly { readonly plugin: string; readonly operation?: string }[];
   readonly allowedOperations: AllowedOperations | undefined;

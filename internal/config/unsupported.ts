@@ -13,10 +13,9 @@ export interface Unsupported {
 export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
   { field: "workflows" },
   { field: "server.admin.ui" },
-  { field: "providers.s3|ui|workflow" },
-  { field: "plugins.*.s3|ui" },
+  { field: "providers.ui|workflow" },
+  { field: "plugins.*.ui" },
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
-  { field: "providers.cache.*.source", value: /^valkey$/ },
 ];
 
 /** Refuses each use of a missing feature. An empty section asks for nothing, and is dropped. */

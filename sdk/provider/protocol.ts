@@ -11,6 +11,7 @@ export const PROVIDER_KINDS = {
   cache: ProviderKind.CACHE,
   indexeddb: ProviderKind.INDEXEDDB,
   runtime: ProviderKind.RUNTIME,
+  s3: ProviderKind.S3,
   secrets: ProviderKind.SECRETS,
 } as const;
 
@@ -24,6 +25,7 @@ export const STATE_DIR_VARIABLE = "GESTALT_STATE_DIR";
 export type HostServiceName =
   | "INDEXEDDB"
   | "CACHE"
+  | "S3"
   | "AGENT_HOST"
   | "AGENT_MANAGER"
   | "AUTHORIZATION"

@@ -21,6 +21,7 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
   providers: fields("Named providers, by kind.", {
     indexeddb: entries("Storage. At least one is required.", fields("A store.", processEntry)),
     cache: entries("Caches, for plugins to bind.", fields("A cache.", processEntry)),
+    s3: entries("Object stores, for plugins to bind.", fields("An object store.", processEntry)),
     agent: entries(
       "Agents.",
       fields("An agent provider.", { ...processEntry, indexeddb, execution }),

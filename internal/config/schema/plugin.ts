@@ -23,6 +23,7 @@ export const plugin = fields("A plugin.", {
   execution,
   indexeddb,
   cache: names("The entries of providers.cache that the plugin may use."),
+  s3: names("The entries of providers.s3 that the plugin may use."),
   auth: fields("How the plugin's own routes authenticate.", {
     provider: filledText("The entry of providers.authentication that checks their bearer tokens."),
   }),
