@@ -1,9 +1,10 @@
 import { fileURLToPath } from "node:url";
-import { defineConfig } from "vitest/config";
+import { defineConfig, type ViteUserConfig } from "vitest/config";
 
 const source = (path: string) => fileURLToPath(new URL(path, import.meta.url));
 
-export default defineConfig({
+/** What every suite has in common. */
+export const shared = {
   resolve: {
     alias: {
       "gestaltd/sdk": source("sdk/index.ts"),
@@ -12,11 +13,31 @@ export default defineConfig({
     },
   },
   test: {
-    include: ["{cmd,internal,sdk,providers,examples}/**/*.test.ts", "test/e2e/**/*.test.ts"],
     testTimeout: 60_000,
     hookTimeout: 60_000,
     expect: { requireAssertions: true, poll: { timeout: 20_000, interval: 25 } },
     // Most tests wait on other processes, so one worker a core leaves the machine idle.
     maxWorkers: "150%",
+  },
+} satisfies ViteUserConfig;
+
+const ALL = ["{cmd,internal,sdk,providers,examples}/**/*.test.ts", "test/e2e/**/*.test.ts"];
+/** These replace a module with `vi.mock`, so each needs a process of its own. */
+const MOCKING = [
+  "internal/tasks/git/checkouts.test.ts",
+  "internal/telemetry/otlp/queue.test.ts",
+  "internal/telemetry/telemetry.test.ts",
+];
+
+export default defineConfig({
+  test: {
+    projects: [
+      // A new process for each file would spend more time on imports than most files do on tests.
+      {
+        ...shared,
+        test: { ...shared.test, name: "all", include: ALL, exclude: MOCKING, isolate: false },
+      },
+      { ...shared, test: { ...shared.test, name: "mocking", include: MOCKING } },
+    ],
   },
 });
