@@ -19,7 +19,7 @@ export type * from "./webhook-records.js";
 
 /** No entry's `db` can have this name, since those begin with a letter or a digit. */
 export const DAEMON_DB = "_gestaltd";
-const FORMAT_VERSION = 1;
+export const FORMAT_VERSION = 1;
 
 /** The daemon's own records. */
 export class Store {

@@ -6,7 +6,7 @@ import { checkStoredFormat } from "../../provider/stored-format.js";
 import type { CallOptions } from "../../rpc/index.js";
 import type { Range } from "./keys.js";
 
-const FORMAT = 1;
+export const FORMAT = 1;
 const HEAD = "head";
 const MAX_ATTEMPTS = 32;
 

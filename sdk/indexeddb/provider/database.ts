@@ -17,11 +17,13 @@ export class Database implements Lifecycle {
   readonly committer: Committer;
   readonly feed = new ChangeFeed();
   readonly locks = new StoreLocks();
+  /** False while a restore is unfinished. */
+  isWhole = true;
 
   static async open(backend: IndexedDBBackend): Promise<Database> {
     const database = new Database(backend);
     try {
-      await database.committer.submit(claimFormat);
+      database.isWhole = await database.committer.submit(claimFormat);
       backend.watch?.((changes) => database.feed.announce(changes));
     } catch (error) {
       await database.close();

@@ -32,7 +32,7 @@ export async function getOne(reader: Reader, address: Address): Promise<Uint8Arr
   return (await reader.get([address]))[0] ?? null;
 }
 
-export function backendReader(backend: IndexedDBBackend): Reader {
+export function backendReader(backend: Pick<IndexedDBBackend, "get" | "scan" | "count">): Reader {
   const rangeOf = ({ space, from, to }: Span) => ({ space, from: bytesOf(from), to: bytesOf(to) });
   return {
     async get(addresses) {

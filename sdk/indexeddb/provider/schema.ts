@@ -8,7 +8,9 @@ import { type Address, getOne, type Reader } from "./reader.js";
 
 /** The version of the key encoding, the spaces and their values. */
 const FORMAT = "1";
-const SCHEMAS = ":stores";
+/** In place of the format while a restore is unfinished, so that older releases refuse the data too. */
+const PARTLY_RESTORED = `${FORMAT}, partly restored`;
+export const SCHEMAS = ":stores";
 /** Encoded names start with another byte. */
 const FORMAT_ADDRESS = { space: SCHEMAS, key: "format" };
 
@@ -49,9 +51,14 @@ export function textOf(bytes: Uint8Array): string {
   return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.byteLength).toString();
 }
 
-/** Marks a new database with our format, and refuses one in another. */
-export async function claimFormat(draft: Draft): Promise<void> {
+export function markState(draft: Draft, state: "whole" | "partly restored"): void {
+  draft.write(FORMAT_ADDRESS, Buffer.from(state === "whole" ? FORMAT : PARTLY_RESTORED));
+}
+
+/** Marks a new database with our format, and refuses one in another. False if it is not whole. */
+export async function claimFormat(draft: Draft): Promise<boolean> {
   const stored = await getOne(draft, FORMAT_ADDRESS);
+  if (stored && textOf(stored) === PARTLY_RESTORED) return false;
   if (!stored) draft.write(FORMAT_ADDRESS, Buffer.from(FORMAT));
   else if (textOf(stored) !== FORMAT) {
     throw new GestaltError(
@@ -59,6 +66,7 @@ export async function claimFormat(draft: Draft): Promise<void> {
       `the stored records have format ${textOf(stored)}, and this version reads format ${FORMAT}; upgrade gestaltd`,
     );
   }
+  return true;
 }
 
 export function checkName(name: string, noun: "an object store" | "an index"): void {
