@@ -5,6 +5,7 @@ import {
   type BackendMutation,
   type BackendRange,
   type BackendScan,
+  type BackendSnapshot,
   GestaltError,
   type IndexedDBBackend,
 } from "gestaltd/sdk";
@@ -96,6 +97,19 @@ export class SqliteBackend implements IndexedDBBackend {
         // The health check says what is wrong, and a missed report only delays.
       }
     }, OTHER_WRITERS_POLL_MS).unref();
+  }
+
+  /** A second connection, in a read transaction. In WAL mode that holds up no writer. */
+  snapshot(): BackendSnapshot {
+    const database = new Sqlite(this.#database.name, { readonly: true, fileMustExist: true });
+    try {
+      // The first read fixes the moment.
+      database.exec("BEGIN; SELECT 1 FROM entries LIMIT 1");
+      return new SqliteBackend(database);
+    } catch (error) {
+      database.close();
+      throw error;
+    }
   }
 
   checkHealth(): void {

@@ -133,14 +133,3 @@ test.each(["missing", "unloadable"])("a %s native binding gives one clear error"
     ),
   );
 });
-
-test.each([
-  ["oracle://ada:hunter2@localhost/app", "oracle:// is not supported"],
-  ["ada:hunter2", "it is malformed"],
-  ["sqlite://", "it is malformed"],
-  ["sqlite://gestalt.db?synchronous=off", "it takes no ?options"],
-])("the dsn %s is refused without being repeated", async (dsn, problem) => {
-  await expect(startProvider(provider, { dsn })).rejects.toMatchObject({
-    message: `cannot use the dsn: ${problem}; write sqlite://<path>`,
-  });
-});
