@@ -2,6 +2,7 @@ import { type DescMessage, isMessage, type Message } from "@bufbuild/protobuf";
 import { GestaltError } from "../../sdk/errors.js";
 import {
   BatchRequestSchema,
+  GetTimeRequestSchema,
   ReadPageRequestSchema,
   WatchRequestSchema,
   WatchResponseSchema,
@@ -91,7 +92,7 @@ export class StoreNames {
       const { msg } = request;
       if (msg.case === "begin") this.#scopeStores(msg.value);
       if (msg.case === "operation") this.#scopeStore(msg.value.operation.value);
-    } else {
+    } else if (!isMessage(request, GetTimeRequestSchema)) {
       throw new GestaltError("unimplemented", `a ${request.$typeName} cannot be scoped`);
     }
   }

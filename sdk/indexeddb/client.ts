@@ -1,5 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
-import { hasCode } from "../errors.js";
+import { timestampDate } from "@bufbuild/protobuf/wkt";
+import { GestaltError, hasCode } from "../errors.js";
 import { IndexedDBExtensions } from "../gen/gestalt/ext/v1/indexeddb_pb.js";
 import {
   IndexedDB as IndexedDBService,
@@ -95,7 +96,7 @@ export class IndexedDB {
   }
 
   objectStore<T extends { readonly id: string } = AnyRecord>(name: string): ObjectStore<T> {
-    return new ObjectStore(name, this.#rpc, this.#extensions);
+    return new ObjectStore(name, this, this.#rpc, this.#extensions);
   }
 
   /**
@@ -162,6 +163,16 @@ export class IndexedDB {
       }
       await delay(REWATCH_MS, undefined, { signal }).catch(() => {});
     }
+  }
+
+  /**
+   * The time by the database's own clock, on which replicas agree whatever their machines say.
+   * Where the database has no clock, it is the time of the machine that answers.
+   */
+  async now(options?: CallOptions): Promise<Date> {
+    const { now } = await this.#extensions.getTime({}, options);
+    if (now) return timestampDate(now);
+    throw new GestaltError("provider_failed", "the database answered GetTime with no time");
   }
 
   close(): void {

@@ -1,5 +1,6 @@
 import { setTimeout as delay } from "node:timers/promises";
 import { create, toBinary } from "@bufbuild/protobuf";
+import { timestampNow } from "@bufbuild/protobuf/wkt";
 import { GestaltError, hasCode } from "../errors.js";
 import {
   type BatchRequest,
@@ -42,6 +43,7 @@ export function withExtensions(channel: Channel): Channel {
     batch: (request, context) => batchByTransaction(rpc, request, context),
     readPage: (request, context) => pageByCursor(rpc, request, context),
     watch: ({ stores }, { signal }) => watchByPolling(stores, signal),
+    getTime: () => ({ now: timestampNow() }),
   });
   const missing = new Set<string>();
   const noteIfMissing = (path: string, error: unknown) => {

@@ -1,6 +1,7 @@
 import { GestaltError } from "../errors.js";
 import type { IndexedDBExtensions } from "../gen/gestalt/ext/v1/indexeddb_pb.js";
 import type { CallOptions, Client } from "../rpc/index.js";
+import type { IndexedDB } from "./client.js";
 import { type Cursor, type CursorQuery, openCursor } from "./cursor.js";
 import { MAX_PAGE_RECORDS } from "./limits.js";
 import { directOperations, type Operations } from "./operations.js";
@@ -82,11 +83,19 @@ export class TransactionStore<T extends { readonly id: string }> {
 
 /** Records by their `id`. */
 export class ObjectStore<T extends { readonly id: string }> extends TransactionStore<T> {
+  /** The database that holds this store. */
+  readonly db: IndexedDB;
   readonly #rpc: Rpc;
   readonly #extensions: Client<typeof IndexedDBExtensions>;
 
-  constructor(name: string, rpc: Rpc, extensions: Client<typeof IndexedDBExtensions>) {
+  constructor(
+    name: string,
+    db: IndexedDB,
+    rpc: Rpc,
+    extensions: Client<typeof IndexedDBExtensions>,
+  ) {
     super(name, directOperations(rpc));
+    this.db = db;
     this.#rpc = rpc;
     this.#extensions = extensions;
   }

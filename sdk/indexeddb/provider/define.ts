@@ -1,3 +1,4 @@
+import { timestampFromMs } from "@bufbuild/protobuf/wkt";
 import { type BatchRequest, IndexedDBExtensions } from "../../gen/gestalt/ext/v1/indexeddb_pb.js";
 import {
   IndexedDB,
@@ -73,6 +74,10 @@ function extensionService(database: () => Database): Implementation {
   return implement(IndexedDBExtensions, {
     batch: (request, call) => applyBatch(database(), request, call).then(empty),
     readPage: (request) => readPage(database().reader, request),
+    async getTime() {
+      const now = (await database().backend.now?.()) ?? Date.now();
+      return { now: timestampFromMs(Math.round(now)) };
+    },
     async *watch({ stores }, { signal }) {
       checkStores(stores);
       for await (const changes of database().feed.watch(stores, signal)) yield { changes };

@@ -8,15 +8,15 @@ import type { GenFile, GenMessage, GenService } from "@bufbuild/protobuf/codegen
 import { fileDesc, messageDesc, serviceDesc } from "@bufbuild/protobuf/codegenv2";
 import type { KeyRange, ObjectStoreRequest, Record, RecordRequest, TypedValue } from "../../provider/v1/indexeddb_pb.js";
 import { file_gestalt_provider_v1_indexeddb } from "../../provider/v1/indexeddb_pb.js";
-import type { EmptySchema } from "@bufbuild/protobuf/wkt";
-import { file_google_protobuf_empty } from "@bufbuild/protobuf/wkt";
+import type { EmptySchema, Timestamp } from "@bufbuild/protobuf/wkt";
+import { file_google_protobuf_empty, file_google_protobuf_timestamp } from "@bufbuild/protobuf/wkt";
 import type { Message } from "@bufbuild/protobuf";
 
 /**
  * Describes the file gestalt/ext/v1/indexeddb.proto.
  */
 export const file_gestalt_ext_v1_indexeddb: GenFile = /*@__PURE__*/
-  fileDesc("Ch5nZXN0YWx0L2V4dC92MS9pbmRleGVkZGIucHJvdG8SDmdlc3RhbHQuZXh0LnYxImoKDEJhdGNoUmVxdWVzdBIzCg1wcmVjb25kaXRpb25zGAEgAygLMhwuZ2VzdGFsdC5leHQudjEuUHJlY29uZGl0aW9uEiUKBndyaXRlcxgCIAMoCzIVLmdlc3RhbHQuZXh0LnYxLldyaXRlIsMBCgxQcmVjb25kaXRpb24SDQoFc3RvcmUYASABKAkSCgoCaWQYAiABKAkSDgoGYWJzZW50GAMgASgIEjgKBmZpZWxkcxgEIAMoCzIoLmdlc3RhbHQuZXh0LnYxLlByZWNvbmRpdGlvbi5GaWVsZHNFbnRyeRpOCgtGaWVsZHNFbnRyeRILCgNrZXkYASABKAkSLgoFdmFsdWUYAiABKAsyHy5nZXN0YWx0LnByb3ZpZGVyLnYxLlR5cGVkVmFsdWU6AjgBIrUBCgVXcml0ZRIxCgNhZGQYASABKAsyIi5nZXN0YWx0LnByb3ZpZGVyLnYxLlJlY29yZFJlcXVlc3RIABIxCgNwdXQYAiABKAsyIi5nZXN0YWx0LnByb3ZpZGVyLnYxLlJlY29yZFJlcXVlc3RIABI5CgZkZWxldGUYAyABKAsyJy5nZXN0YWx0LnByb3ZpZGVyLnYxLk9iamVjdFN0b3JlUmVxdWVzdEgAQgsKCW9wZXJhdGlvbiLMAQoPUmVhZFBhZ2VSZXF1ZXN0Eg0KBXN0b3JlGAEgASgJEg0KBWluZGV4GAIgASgJEi8KBnZhbHVlcxgDIAMoCzIfLmdlc3RhbHQucHJvdmlkZXIudjEuVHlwZWRWYWx1ZRIxCgVyYW5nZRgEIAEoCzIdLmdlc3RhbHQucHJvdmlkZXIudjEuS2V5UmFuZ2VIAIgBARIPCgdyZXZlcnNlGAUgASgIEg0KBWxpbWl0GAYgASgNEg0KBWFmdGVyGAcgASgMQggKBl9yYW5nZSJOChBSZWFkUGFnZVJlc3BvbnNlEiwKB3JlY29yZHMYASADKAsyGy5nZXN0YWx0LnByb3ZpZGVyLnYxLlJlY29yZBIMCgRuZXh0GAIgASgMIh4KDFdhdGNoUmVxdWVzdBIOCgZzdG9yZXMYASADKAkiOAoNV2F0Y2hSZXNwb25zZRInCgdjaGFuZ2VzGAEgAygLMhYuZ2VzdGFsdC5leHQudjEuQ2hhbmdlIiMKBkNoYW5nZRINCgVzdG9yZRgBIAEoCRIKCgJpZBgCIAEoCTLrAQoTSW5kZXhlZERCRXh0ZW5zaW9ucxI9CgVCYXRjaBIcLmdlc3RhbHQuZXh0LnYxLkJhdGNoUmVxdWVzdBoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRJNCghSZWFkUGFnZRIfLmdlc3RhbHQuZXh0LnYxLlJlYWRQYWdlUmVxdWVzdBogLmdlc3RhbHQuZXh0LnYxLlJlYWRQYWdlUmVzcG9uc2USRgoFV2F0Y2gSHC5nZXN0YWx0LmV4dC52MS5XYXRjaFJlcXVlc3QaHS5nZXN0YWx0LmV4dC52MS5XYXRjaFJlc3BvbnNlMAFiBnByb3RvMw", [file_gestalt_provider_v1_indexeddb, file_google_protobuf_empty]);
+  fileDesc("Ch5nZXN0YWx0L2V4dC92MS9pbmRleGVkZGIucHJvdG8SDmdlc3RhbHQuZXh0LnYxImoKDEJhdGNoUmVxdWVzdBIzCg1wcmVjb25kaXRpb25zGAEgAygLMhwuZ2VzdGFsdC5leHQudjEuUHJlY29uZGl0aW9uEiUKBndyaXRlcxgCIAMoCzIVLmdlc3RhbHQuZXh0LnYxLldyaXRlIsMBCgxQcmVjb25kaXRpb24SDQoFc3RvcmUYASABKAkSCgoCaWQYAiABKAkSDgoGYWJzZW50GAMgASgIEjgKBmZpZWxkcxgEIAMoCzIoLmdlc3RhbHQuZXh0LnYxLlByZWNvbmRpdGlvbi5GaWVsZHNFbnRyeRpOCgtGaWVsZHNFbnRyeRILCgNrZXkYASABKAkSLgoFdmFsdWUYAiABKAsyHy5nZXN0YWx0LnByb3ZpZGVyLnYxLlR5cGVkVmFsdWU6AjgBIrUBCgVXcml0ZRIxCgNhZGQYASABKAsyIi5nZXN0YWx0LnByb3ZpZGVyLnYxLlJlY29yZFJlcXVlc3RIABIxCgNwdXQYAiABKAsyIi5nZXN0YWx0LnByb3ZpZGVyLnYxLlJlY29yZFJlcXVlc3RIABI5CgZkZWxldGUYAyABKAsyJy5nZXN0YWx0LnByb3ZpZGVyLnYxLk9iamVjdFN0b3JlUmVxdWVzdEgAQgsKCW9wZXJhdGlvbiLMAQoPUmVhZFBhZ2VSZXF1ZXN0Eg0KBXN0b3JlGAEgASgJEg0KBWluZGV4GAIgASgJEi8KBnZhbHVlcxgDIAMoCzIfLmdlc3RhbHQucHJvdmlkZXIudjEuVHlwZWRWYWx1ZRIxCgVyYW5nZRgEIAEoCzIdLmdlc3RhbHQucHJvdmlkZXIudjEuS2V5UmFuZ2VIAIgBARIPCgdyZXZlcnNlGAUgASgIEg0KBWxpbWl0GAYgASgNEg0KBWFmdGVyGAcgASgMQggKBl9yYW5nZSJOChBSZWFkUGFnZVJlc3BvbnNlEiwKB3JlY29yZHMYASADKAsyGy5nZXN0YWx0LnByb3ZpZGVyLnYxLlJlY29yZBIMCgRuZXh0GAIgASgMIh4KDFdhdGNoUmVxdWVzdBIOCgZzdG9yZXMYASADKAkiOAoNV2F0Y2hSZXNwb25zZRInCgdjaGFuZ2VzGAEgAygLMhYuZ2VzdGFsdC5leHQudjEuQ2hhbmdlIiMKBkNoYW5nZRINCgVzdG9yZRgBIAEoCRIKCgJpZBgCIAEoCSIQCg5HZXRUaW1lUmVxdWVzdCI6Cg9HZXRUaW1lUmVzcG9uc2USJwoDbm93GAEgASgLMhouZ29vZ2xlLnByb3RvYnVmLlRpbWVzdGFtcDK3AgoTSW5kZXhlZERCRXh0ZW5zaW9ucxI9CgVCYXRjaBIcLmdlc3RhbHQuZXh0LnYxLkJhdGNoUmVxdWVzdBoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRJNCghSZWFkUGFnZRIfLmdlc3RhbHQuZXh0LnYxLlJlYWRQYWdlUmVxdWVzdBogLmdlc3RhbHQuZXh0LnYxLlJlYWRQYWdlUmVzcG9uc2USRgoFV2F0Y2gSHC5nZXN0YWx0LmV4dC52MS5XYXRjaFJlcXVlc3QaHS5nZXN0YWx0LmV4dC52MS5XYXRjaFJlc3BvbnNlMAESSgoHR2V0VGltZRIeLmdlc3RhbHQuZXh0LnYxLkdldFRpbWVSZXF1ZXN0Gh8uZ2VzdGFsdC5leHQudjEuR2V0VGltZVJlc3BvbnNlYgZwcm90bzM", [file_gestalt_provider_v1_indexeddb, file_google_protobuf_empty, file_google_protobuf_timestamp]);
 
 /**
  * @generated from message gestalt.ext.v1.BatchRequest
@@ -249,6 +249,36 @@ export const ChangeSchema: GenMessage<Change> = /*@__PURE__*/
   messageDesc(file_gestalt_ext_v1_indexeddb, 7);
 
 /**
+ * @generated from message gestalt.ext.v1.GetTimeRequest
+ */
+export type GetTimeRequest = Message<"gestalt.ext.v1.GetTimeRequest"> & {
+};
+
+/**
+ * Describes the message gestalt.ext.v1.GetTimeRequest.
+ * Use `create(GetTimeRequestSchema)` to create a new message.
+ */
+export const GetTimeRequestSchema: GenMessage<GetTimeRequest> = /*@__PURE__*/
+  messageDesc(file_gestalt_ext_v1_indexeddb, 8);
+
+/**
+ * @generated from message gestalt.ext.v1.GetTimeResponse
+ */
+export type GetTimeResponse = Message<"gestalt.ext.v1.GetTimeResponse"> & {
+  /**
+   * @generated from field: google.protobuf.Timestamp now = 1;
+   */
+  now?: Timestamp | undefined;
+};
+
+/**
+ * Describes the message gestalt.ext.v1.GetTimeResponse.
+ * Use `create(GetTimeResponseSchema)` to create a new message.
+ */
+export const GetTimeResponseSchema: GenMessage<GetTimeResponse> = /*@__PURE__*/
+  messageDesc(file_gestalt_ext_v1_indexeddb, 9);
+
+/**
  * Without this service the daemon uses transactions, cursors and polling to the same effect.
  *
  * @generated from service gestalt.ext.v1.IndexedDBExtensions
@@ -285,6 +315,16 @@ export const IndexedDBExtensions: GenService<{
     methodKind: "server_streaming";
     input: typeof WatchRequestSchema;
     output: typeof WatchResponseSchema;
+  },
+  /**
+   * Reads the database's own clock, which all of its clients share.
+   *
+   * @generated from rpc gestalt.ext.v1.IndexedDBExtensions.GetTime
+   */
+  getTime: {
+    methodKind: "unary";
+    input: typeof GetTimeRequestSchema;
+    output: typeof GetTimeResponseSchema;
   },
 }> = /*@__PURE__*/
   serviceDesc(file_gestalt_ext_v1_indexeddb, 0);
