@@ -2,14 +2,15 @@ import { Wakeup } from "../async/wakeup.js";
 import type { AgentTurnEvent } from "../gen/gestalt/provider/v1/agent_pb.js";
 import { isTerminal, Status } from "./status.js";
 import type { AgentStore } from "./store.js";
+import { isDelta } from "./views.js";
 
 /** A watcher that falls further behind than this reads from storage. */
 const MAX_BUFFERED_EVENTS = 64;
 /** gRPC buffers whole messages, 16 at each end, so their size is what a stalled reader costs. */
 const PAGE_BYTES = 32 * 1024;
 const FIRST_PAGE_SIZE = 16;
-/** How often a turn that another worker runs is read again. */
-const POLL_MS = 250;
+/** How often a turn that another worker runs is read again, in case the change feed missed it. */
+const POLL_MS = 1000;
 
 interface Update {
   readonly events: AgentTurnEvent[];
@@ -61,6 +62,13 @@ export class EventFeed {
     }
   }
 
+  /** The same, if another worker runs the turn. With no id, for every such turn. */
+  nudgeRemote(turnId?: string): void {
+    for (const id of turnId === undefined ? this.#watchers.keys() : [turnId]) {
+      if (!this.#local.has(id)) this.nudge(id);
+    }
+  }
+
   async *watch(turnId: string, afterSeq: number, signal: AbortSignal): AsyncGenerator<Update> {
     const wakeup = new Wakeup();
     const watcher: Watcher = {
@@ -77,7 +85,8 @@ export class EventFeed {
       let seq = afterSeq;
       let status: Status | undefined;
       while (!signal.aborted) {
-        const update = this.#takeBuffered(watcher, seq) ?? (await this.#read(watcher, turnId, seq));
+        const update =
+          this.#takeBuffered(watcher, seq) ?? (await this.#read(watcher, turnId, seq, status));
         if (update.events.length > 0 || update.status !== status) yield update;
         if (isTerminal(update.status)) return;
         seq += update.events.length;
@@ -102,12 +111,20 @@ export class EventFeed {
     return whole && !watcher.behind ? { events, status: watcher.status } : undefined;
   }
 
-  async #read(watcher: Watcher, turnId: string, seq: number): Promise<Update> {
+  async #read(
+    watcher: Watcher,
+    turnId: string,
+    seq: number,
+    known: Status | undefined,
+  ): Promise<Update> {
     watcher.behind = false;
     const { events, bytes, more } = await this.#store.eventsAfter(turnId, seq, watcher.pageSize);
     if (bytes > 0) watcher.pageSize = Math.ceil((PAGE_BYTES * events.length) / bytes);
     watcher.behind ||= more;
     if (more) return { events, status: Status.UNSPECIFIED };
+    // A change of status comes with an event of its own, so text alone spares the second read.
+    if (known === Status.RUNNING && events.length > 0 && events.every(isDelta))
+      return { events, status: known };
     // Read second, so that a status which is newer than the events shows by its seq.
     const turn = await this.#store.turn(turnId);
     const caughtUp = turn.seq <= seq + events.length;

@@ -90,7 +90,15 @@ export type InteractionRecord = {
 
 export type IdempotencyRecord = { id: string; objectId: string };
 
-export type WorkerRecord = { id: string; machine: string; pid: number; beat: number };
+export type WorkerRecord = {
+  id: string;
+  machine: string;
+  pid: number;
+  /** Each renewal adds one. */
+  beat: number;
+  /** By the database's clock. A worker of an earlier release writes none, and reads only `beat`. */
+  renewedAt?: Date;
+};
 
 /** Keys of the form `<parent>/<child>`, which sort by parent and then by child. */
 export const childKey = (parent: string, child: string | number): string =>

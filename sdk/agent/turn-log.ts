@@ -7,6 +7,7 @@ import type { EventFeed } from "./event-feed.js";
 import type { TurnRecord } from "./records.js";
 import { isTerminal } from "./status.js";
 import { type AgentStore, unchanged } from "./store.js";
+import { isDelta } from "./views.js";
 
 /** What is committed together, or not at all. */
 export interface Entry {
@@ -146,7 +147,7 @@ function joinDeltas(events: readonly AgentTurnEvent[]): AgentTurnEvent[] {
   const joined: AgentTurnEvent[] = [];
   for (const event of events) {
     const last = joined.at(-1);
-    if (last?.type === event.type && /^(assistant|reasoning)\.delta$/.test(event.type))
+    if (last?.type === event.type && isDelta(event))
       last.data = { text: `${last.data?.text}${event.data?.text}` };
     else joined.push(event);
   }

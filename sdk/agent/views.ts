@@ -78,3 +78,6 @@ export function newEvent(
     createdAt: timestampNow(),
   };
 }
+
+export const isDelta = ({ type }: { readonly type: string }): boolean =>
+  type === "assistant.delta" || type === "reasoning.delta";

@@ -3,6 +3,8 @@ export class WorkClock {
   readonly #budgetMs: number;
   readonly #onSpent: () => void;
   #workedMs: number;
+  #isWorking = false;
+  #isHeld = false;
   #runningSince: number | undefined;
   #timer: NodeJS.Timeout | undefined;
 
@@ -18,15 +20,28 @@ export class WorkClock {
   }
 
   start(): void {
-    this.pause();
-    this.#runningSince = performance.now();
-    const left = this.#budgetMs - this.#workedMs;
-    if (left < 2 ** 31) this.#timer = setTimeout(this.#onSpent, Math.max(0, left));
+    this.#isWorking = true;
+    this.#settle();
   }
 
   pause(): void {
+    this.#isWorking = false;
+    this.#settle();
+  }
+
+  /** While the clock is held it stands still, whether or not the turn works. */
+  hold(isHeld: boolean): void {
+    this.#isHeld = isHeld;
+    this.#settle();
+  }
+
+  #settle(): void {
     clearTimeout(this.#timer);
     this.#workedMs = this.workedMs;
     this.#runningSince = undefined;
+    if (!this.#isWorking || this.#isHeld) return;
+    this.#runningSince = performance.now();
+    const left = this.#budgetMs - this.#workedMs;
+    if (left < 2 ** 31) this.#timer = setTimeout(this.#onSpent, Math.max(0, left));
   }
 }

@@ -1,11 +1,11 @@
 import { randomUUID } from "node:crypto";
 import { KeyedQueue } from "../async/keyed-queue.js";
 import { isTransient } from "../async/retry.js";
-import { Wakeup } from "../async/wakeup.js";
 import { within } from "../async/within.js";
-import { GestaltError, hasCode, messageOf } from "../errors.js";
+import { GestaltError, hasCode } from "../errors.js";
 import { AgentHost } from "./agent-host.js";
 import { Lease } from "./lease.js";
+import { Lookout } from "./lookout.js";
 import type { TurnRecord } from "./records.js";
 import { isTerminal, Status } from "./status.js";
 import { unchanged } from "./store.js";
@@ -14,10 +14,8 @@ import { type RunEnvironment, TurnRun } from "./turn-run.js";
 import type { Agent } from "./types.js";
 import { UsageReports } from "./usage-reports.js";
 
-const TICK_MS = 1000;
-/** Alone and with nothing amiss, a worker still looks over the unfinished turns this often. */
-const SWEEP_MS = 30_000;
 const DRAIN_MS = 5000;
+const GIVE_UP_MS = 1000;
 const MAX_TURNS = 10_000;
 const CLAIMS_AT_ONCE = 32;
 
@@ -26,22 +24,25 @@ export class Worker {
   readonly #environment: RunEnvironment;
   readonly #agent: Agent;
   readonly #lease: Lease;
+  readonly #lookout: Lookout;
   readonly #host = new AgentHost();
   readonly #reports = new UsageReports();
   readonly #drivers = new Map<string, TurnDriver>();
   /** Turns that wait for an earlier one of their session. */
   readonly #queued = new Map<string, Set<TurnRun>>();
   readonly #claims = new KeyedQueue();
-  readonly #tick = new Wakeup();
-  #loop: Promise<void> | undefined;
-  #started = false;
   #stopped = false;
-  #sweepAt = 0;
+  #isStorageAway = false;
 
   constructor(environment: RunEnvironment, agent: Agent) {
     this.#environment = environment;
     this.#agent = agent;
     this.#lease = new Lease(environment.store);
+    this.#lookout = new Lookout(environment, this.#lease, {
+      sweep: (others) => this.#sweep(others),
+      review: (turnIds) => this.#review(turnIds),
+      storageIsAway: (isAway) => this.#holdClocks(isAway),
+    });
   }
 
   get id(): string {
@@ -50,13 +51,12 @@ export class Worker {
 
   async register(): Promise<void> {
     await this.#lease.renew();
-    this.#loop = this.#keepWatch();
+    this.#lookout.start();
   }
 
   /** Begins to take over turns, which needs the daemon's tools to be up. */
   start(): void {
-    this.#started = true;
-    this.#tick.wake();
+    this.#lookout.beginSweeps();
   }
 
   /** Runs a new turn, once `store` has committed it. */
@@ -105,14 +105,9 @@ export class Worker {
       Promise.all([...this.#drivers.values()].map((driver) => driver.drain())),
     );
     for (const { run } of this.#drivers.values()) run.release();
-    this.#tick.wake();
+    const leaving = this.#lookout.stop().then(() => this.#lease.giveUp());
     // If storage is away, the lease runs out instead.
-    await within(
-      TICK_MS,
-      Promise.resolve(this.#loop)
-        .then(() => this.#lease.giveUp())
-        .catch(() => {}),
-    );
+    await within(GIVE_UP_MS, leaving).catch(() => {});
   }
 
   /** A write that fails may have been applied all the same. */
@@ -120,7 +115,7 @@ export class Worker {
     try {
       await write;
     } catch (error) {
-      if (isTransient(error)) this.#sweepAt = 0;
+      if (isTransient(error)) this.#lookout.sweepSoon();
       throw error;
     }
   }
@@ -134,6 +129,7 @@ export class Worker {
       this.#queued.set(sessionId, (this.#queued.get(sessionId) ?? new Set()).add(run));
     }
     feed.setLocal(run.id, true);
+    run.clock.hold(this.#isStorageAway);
     void run.released.then(() => this.#forget(run));
     if (this.#stopped) run.release();
     else void driver.drive();
@@ -145,7 +141,7 @@ export class Worker {
       this.#environment.feed.setLocal(run.id, false);
     }
     const { sessionId, status } = run.turn;
-    if (!isTerminal(status)) this.#sweepAt = 0;
+    if (!isTerminal(status)) this.#lookout.sweepSoon();
     const queued = this.#queued.get(sessionId);
     queued?.delete(run);
     if (queued?.size === 0) this.#queued.delete(sessionId);
@@ -163,52 +159,59 @@ export class Worker {
       });
       return await TurnRun.restore(this.#environment, claimed);
     } catch (error) {
-      this.#sweepAt = 0;
+      this.#lookout.sweepSoon();
       if (hasCode(error, "failed_precondition")) return undefined;
       throw error;
     }
   }
 
-  async #keepWatch(): Promise<void> {
-    let wereOthers = false;
-    while (!this.#stopped) {
-      try {
-        await this.#lease.renew();
-        const others = await this.#lease.survey();
-        if (this.#started && (others.size > 0 || wereOthers || Date.now() >= this.#sweepAt)) {
-          this.#sweepAt = Date.now() + SWEEP_MS;
-          await this.#sweep(others);
-        }
-        wereOthers = others.size > 0;
-      } catch (error) {
-        this.#sweepAt = 0;
-        if (!isTransient(error)) console.error(`cannot look after turns: ${messageOf(error)}`);
-      }
-      await this.#tick.wait(TICK_MS);
+  /** A turn cannot work while storage is away, so that time is not counted against its limit. */
+  #holdClocks(isStorageAway: boolean): void {
+    if (isStorageAway === this.#isStorageAway) return;
+    this.#isStorageAway = isStorageAway;
+    for (const { run } of this.#drivers.values()) run.clock.hold(isStorageAway);
+  }
+
+  /** Acts on what another worker may have done to a turn of ours: an answer, a cancel, a takeover. */
+  #reconcile(run: TurnRun, stored: TurnRecord): void {
+    if (stored.fence > run.turn.fence) {
+      run.release();
+      return;
     }
+    if (stored.revision !== run.turn.revision) this.#environment.feed.nudge(run.id);
+    // The run may know the status from a commit, and still sleep on the answer behind it.
+    if (stored.status !== Status.WAITING_FOR_INPUT) run.wakeup.wake();
+  }
+
+  async #review(turnIds: readonly string[]): Promise<void> {
+    if (turnIds.length === 0) return;
+    const isAnyInLine = [...this.#queued.values()].some((runs) =>
+      [...runs].some(({ turn }) => turn.status === Status.PENDING),
+    );
+    const review = async (id: string) => {
+      const run = this.#drivers.get(id)?.run;
+      const turn = run || isAnyInLine ? await this.#environment.store.turns.get(id) : undefined;
+      if (!turn) return;
+      if (run) this.#reconcile(run, turn);
+      if (!isTerminal(turn.status)) return;
+      for (const next of this.#queued.get(turn.sessionId) ?? []) next.wakeup.wake();
+    };
+    await Promise.all(turnIds.map(review));
   }
 
   /** Compares the unfinished turns in storage with what this worker runs. */
   async #sweep(others: ReadonlySet<string>): Promise<void> {
-    const { store, feed } = this.#environment;
+    const { store } = this.#environment;
     const unseen = new Map([...this.#drivers].map(([id, { run }]) => [id, run]));
     const orphans: TurnRecord[] = [];
     for await (const turn of store.turns.scan({ index: "active" })) {
       const run = unseen.get(turn.id);
       unseen.delete(turn.id);
-      if (!run) {
-        if (!others.has(turn.worker)) orphans.push(turn);
-      } else if (turn.fence > run.turn.fence) run.release();
-      else {
-        if (turn.status !== run.turn.status) feed.nudge(turn.id);
-        // The run may know the status from a commit, and still sleep on the answer behind it.
-        if (turn.status !== Status.WAITING_FOR_INPUT) run.wakeup.wake();
-      }
+      if (run) this.#reconcile(run, turn);
+      else if (!others.has(turn.worker)) orphans.push(turn);
     }
     // These have ended, perhaps by a cancel on another worker.
-    for (const run of unseen.values()) {
-      if ((await store.turn(run.id)).fence > run.turn.fence) run.release();
-    }
+    for (const run of unseen.values()) this.#reconcile(run, await store.turn(run.id));
     while (orphans.length > 0 && !this.#stopped) {
       await Promise.all(orphans.splice(0, CLAIMS_AT_ONCE).map((turn) => this.#adopt(turn)));
       await this.#lease.renew();
