@@ -21,6 +21,8 @@ export interface Supervised {
   stop(): Promise<void>;
   /** Resolves when the provider is up, or `timeoutMs` later. */
   whenUp(timeoutMs: number): Promise<void>;
+  /** Has the provider's health checked soon, since a call has found it unavailable. */
+  suspect?(): void;
   status(): ProviderStatus;
 }
 

@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from "node:timers/promises";
+import { Wakeup } from "../../sdk/async/wakeup.js";
 import { within } from "../../sdk/async/within.js";
 import type { OutputLine, ProviderStatus } from "../../sdk/client/schemas/admin.js";
 import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
@@ -14,6 +15,10 @@ import { labelOf, type Supervised, Waiters } from "./supervised.js";
 const OUTPUT_LINES = 20;
 const FIRST_BACK_OFF_MS = 100;
 const MAX_BACK_OFF_MS = 30_000;
+/** For a provider that cannot start because what it needs is away, such as its database. */
+const MAX_WAITING_BACK_OFF_MS = 2000;
+/** How soon a provider that is unwell, or suspected to be, is checked again. */
+const RECHECK_MS = 500;
 /** A provider that served this long restarts without delay. */
 const STABLE_MS = 3000;
 const MISSED_CHECKS = 3;
@@ -37,6 +42,15 @@ export interface SupervisorOptions {
   readonly onUp?: () => void;
 }
 
+/** One life of a provider's process. */
+interface Life {
+  /** Why it ended. */
+  readonly cause: string;
+  readonly servedMs: number | undefined;
+  /** It ran, and itself refused to start with `unavailable`. */
+  readonly isWaiting: boolean;
+}
+
 /** Keeps one provider running: starts it, watches its health, and restarts it with back-off. */
 export class Supervisor implements Supervised {
   readonly provider: PreparedProvider;
@@ -50,6 +64,7 @@ export class Supervisor implements Supervised {
   readonly #options: SupervisorOptions;
   readonly #stopping = new AbortController();
   readonly #waiters = new Waiters();
+  readonly #suspicion = new Wakeup();
   #settleFirstStart: (error: GestaltError | undefined) => void = () => {};
   /** Of the current process alone, for the error that says why it ended. */
   #output: string[] = [];
@@ -89,6 +104,10 @@ export class Supervisor implements Supervised {
     return this.#waiters.wait(timeoutMs);
   }
 
+  suspect(): void {
+    this.#suspicion.wake();
+  }
+
   status(): ProviderStatus {
     const { entry, version } = this.provider;
     return {
@@ -114,7 +133,7 @@ export class Supervisor implements Supervised {
     const { telemetry, output, restarts } = this.#options;
     const { signal } = this.#stopping;
     for (let failures = 0, first = true; !signal.aborted; failures++, first = false) {
-      const { cause, servedMs } = await this.#runOnce();
+      const { cause, servedMs, isWaiting } = await this.#runOnce();
       if (signal.aborted) return;
       const how = output.mask(
         `${servedMs === undefined ? "failed to start" : "stopped"}: ${cause}`,
@@ -129,18 +148,21 @@ export class Supervisor implements Supervised {
       if (restarts === "never") telemetry.log.error(output.fields, error.message);
       if (this.gaveUp) return;
       if ((servedMs ?? 0) >= STABLE_MS) failures = 0;
-      const delayMs = Math.min(FIRST_BACK_OFF_MS * 2 ** failures, MAX_BACK_OFF_MS);
+      const longestMs = isWaiting ? MAX_WAITING_BACK_OFF_MS : MAX_BACK_OFF_MS;
+      const delayMs = Math.min(FIRST_BACK_OFF_MS * 2 ** failures, longestMs);
+      // A long wait must not earn the next failure a long delay.
+      if (isWaiting && delayMs === longestMs) failures--;
       telemetry.log.error({ ...output.fields, restart_in_ms: delayMs }, error.message);
       await sleep(delayMs, undefined, { signal }).catch(() => {});
     }
   }
 
-  /** One life of the process, and why it ended. */
-  async #runOnce(): Promise<{ cause: string; servedMs: number | undefined }> {
+  async #runOnce(): Promise<Life> {
     const over = new AbortController();
     let channel: Channel | undefined;
     let upAt: number | undefined;
     let cause: string;
+    let isWaiting = false;
     this.#output = [];
     try {
       if (this.#options.launchable) await this.#options.launchable(this.#stopping.signal);
@@ -156,7 +178,7 @@ export class Supervisor implements Supervised {
       };
       cause = await Promise.race([process.ended.then((how) => `it ${how}`), serve()]);
     } catch (error) {
-      cause = await this.#explain(error);
+      ({ cause, isWaiting } = await this.#explain(error));
     }
     over.abort();
     this.connection = undefined;
@@ -164,7 +186,11 @@ export class Supervisor implements Supervised {
     channel?.close();
     await this.#process?.stop(0);
     this.#process = undefined;
-    return { cause, servedMs: upAt === undefined ? undefined : performance.now() - upAt };
+    return {
+      cause,
+      isWaiting,
+      servedMs: upAt === undefined ? undefined : performance.now() - upAt,
+    };
   }
 
   async #connect(process: Process, signal: AbortSignal): Promise<Channel> {
@@ -213,13 +239,15 @@ export class Supervisor implements Supervised {
       });
     }
     for (let missed = 0; missed < MISSED_CHECKS || this.#stopping.signal.aborted; ) {
-      await sleep(limits.healthCheckIntervalMs, undefined, { signal });
+      await this.#nextCheck(missed > 0, signal);
       const deadline = Date.now() + Math.max(limits.healthCheckIntervalMs, 1000);
       try {
         const complaint = await checkHealth(channel, { signal, deadline });
         const trouble = complaint && output.mask(`it is not healthy: ${complaint}`);
         if (trouble && !this.trouble)
           telemetry.log.warn(output.fields, `${this.label}: ${trouble}`);
+        if (!trouble && this.trouble)
+          telemetry.log.info(output.fields, `${this.label} is healthy again`);
         this.trouble = trouble;
         missed = 0;
       } catch (error) {
@@ -229,14 +257,32 @@ export class Supervisor implements Supervised {
     return `it did not answer ${MISSED_CHECKS} health checks in a row`;
   }
 
+  /** Missed checks keep their pace, since their number decides on a restart. */
+  async #nextCheck(hasMissed: boolean, signal: AbortSignal): Promise<void> {
+    const intervalMs = this.#options.limits.healthCheckIntervalMs;
+    const leastMs = hasMissed ? intervalMs : Math.min(intervalMs, RECHECK_MS);
+    await sleep(leastMs, undefined, { signal });
+    if (this.trouble || leastMs === intervalMs) return;
+    const wake = () => this.#suspicion.wake();
+    signal.addEventListener("abort", wake);
+    await this.#suspicion.wait(intervalMs - leastMs);
+    signal.removeEventListener("abort", wake);
+    signal.throwIfAborted();
+  }
+
   /** A broken connection is usually the first sign of an exit, and the exit says more. */
-  async #explain(error: unknown): Promise<string> {
+  async #explain(error: unknown): Promise<Omit<Life, "servedMs">> {
     if (hasCode(error, "deadline_exceeded")) {
-      return `it did not answer the handshake within ${this.#startupLimit}`;
+      const cause = `it did not answer the handshake within ${this.#startupLimit}`;
+      return { cause, isWaiting: false };
     }
+    const isUnavailable = hasCode(error, "unavailable");
     const ended = this.#process?.ended;
-    const how = ended && (await within(hasCode(error, "unavailable") ? EXIT_NOTICE_MS : 0, ended));
-    return how ? `it ${how}` : messageOf(error);
+    const how = ended && (await within(isUnavailable ? EXIT_NOTICE_MS : 0, ended));
+    if (how) return { cause: `it ${how}`, isWaiting: false };
+    // Launching a hosted provider may cost money, so it backs off in full.
+    const isWaiting = isUnavailable && ended !== undefined && !this.provider.entry.execution;
+    return { cause: messageOf(error), isWaiting };
   }
 
   #onOutput(stream: OutputLine["stream"], text: string): void {
