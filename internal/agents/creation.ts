@@ -1,5 +1,6 @@
 import { v7 as timeOrderedId } from "uuid";
 import { KeyedQueue } from "../../sdk/async/keyed-queue.js";
+import { isTransient } from "../../sdk/async/retry.js";
 import {
   GestaltError,
   hasCode,
@@ -67,7 +68,8 @@ export class Creator<Kind extends Ref> {
       return await this.#make(creation, ref);
     } catch (error) {
       // After any other failure the object may exist, and its owner must be able to reach it.
-      if (httpStatusOf(toGestaltError(error).code) < 499) await this.#refs.delete(ref.id);
+      const isRefused = httpStatusOf(toGestaltError(error).code) < 499 && !isTransient(error);
+      if (isRefused) await this.#refs.delete(ref.id);
       throw error;
     }
   }
