@@ -53,7 +53,10 @@ export async function pendingInteraction(daemon: DaemonProcess, turnId: string) 
   throw new Error(`turn ${turnId} ended without waiting`);
 }
 
-export async function storedEvents({ client: { agent } }: DaemonProcess, turnId: string) {
+export async function storedEvents(
+  { client: { agent } }: Pick<DaemonProcess, "client">,
+  turnId: string,
+) {
   const events: TurnEvent[] = [];
   for (;;) {
     const { items } = await agent.turns.events(turnId, {
