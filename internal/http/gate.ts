@@ -52,10 +52,10 @@ export class Gate {
     const plugin = route.ofPlugin ? request.params.plugin : undefined;
     const presented = { secret: secretOf(request), plugin, mcp: isMcp(route) };
     const known = authenticator.known(presented);
-    if (known) return this.#authorize(route, request, presented, known);
+    if (known) return this.#count(route, request, presented, known);
     return authenticator
       .authenticate(callerOf(request, NOBODY), presented)
-      .then((principal) => this.#authorize(route, request, presented, principal));
+      .then((principal) => this.#count(route, request, presented, principal));
   }
 
   /** For a reply that goes on: the caller as they are now. It rejects once their credential has ended. */
@@ -63,9 +63,16 @@ export class Gate {
     return this.#identity.authenticator.resolve(caller, request.admission?.presented ?? NOTHING);
   }
 
+  #count(route: RouteSpec, request: Request, presented: Presented, principal: Principal) {
+    const proceed = (waitMs: number) => {
+      if (waitMs > 0) throw new RateLimitError("requests by this subject", "subject", waitMs);
+      return this.#authorize(route, request, presented, principal);
+    };
+    const answer = this.#identity.limiters.subject.take(principal.subject.id);
+    return typeof answer === "number" ? proceed(answer) : answer.then(proceed);
+  }
+
   #authorize(route: RouteSpec, request: Request, presented: Presented, principal: Principal) {
-    const waitMs = this.#identity.limiters.subject.take(principal.subject.id);
-    if (waitMs > 0) throw new RateLimitError("requests by this subject", "subject", waitMs);
     const caller = callerOf(request, principal);
     if (caller.credential?.permits && route.access !== "subject-or-narrowed")
       throw this.#denial(route, caller, "a narrowed API token may not use this route");

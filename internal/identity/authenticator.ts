@@ -10,9 +10,10 @@ import { type Credential, LOCAL_USER, type Principal } from "./caller.js";
 import { type Credentials, isOurs, PREFIXES } from "./credentials.js";
 import { OAUTH_PREFIXES } from "./oauth/tokens.js";
 import type { Provider } from "./providers.js";
-import { networkOf, RateLimitError, type RateLimiter } from "./rate-limiter.js";
+import { type LocalRateLimiter, networkOf, RateLimitError } from "./rate-limiter.js";
 import type { Revision } from "./revision.js";
 import { digestOf } from "./secret.js";
+import type { SharedRateLimiter } from "./shared-rate-limiter.js";
 import type { Users } from "./users.js";
 
 const MAX_CACHED = 10_000;
@@ -36,7 +37,9 @@ export interface AuthenticatorParts {
   readonly credentials: Credentials;
   readonly revision: Revision;
   readonly activity: Activity;
-  readonly failures: RateLimiter;
+  readonly failures: SharedRateLimiter;
+  /** Bounds the audit records of requests that are no attempt, which are not worth a commit. */
+  readonly emptyHanded: LocalRateLimiter;
 }
 
 /** A subject and its credential, good until a time. */
@@ -87,12 +90,13 @@ export class Authenticator {
 
   /** A failure is audited, and counts against the address that it came from. */
   async authenticate(from: Provenance, presented: Presented): Promise<Principal> {
-    const { activity, failures } = this.#parts;
+    const { activity, failures, emptyHanded } = this.#parts;
     const provider = this.#providerOf(presented);
     const network = networkOf(from.clientIp);
     const { secret } = presented;
     // The daemon's own secrets cannot be guessed, so a neighbour's failures never lock one out.
     const guess = secret && !isOurs(secret) && !this.#vouched.has(this.#keyOf(secret, presented));
+    if (guess) await failures.learn(network);
     let waitMs = guess ? failures.peek(network) : 0;
     if (waitMs === 0) {
       try {
@@ -101,7 +105,7 @@ export class Authenticator {
         if (!hasCode(error, "unauthenticated")) throw error;
         // To come with nothing, or late, is no attempt, and stays 401. Only its records are limited.
         const attempt = secret && !(error instanceof Lapsed);
-        waitMs = failures.take(attempt ? network : `nothing from ${network}`);
+        waitMs = await (attempt ? failures : emptyHanded).take(network);
         if (waitMs === 0) activity.refused(from, provider, "auth.authenticate", "unauthenticated");
         if (waitMs === 0 || !attempt) throw error;
       }

@@ -1,5 +1,5 @@
 import { messageOf } from "../../sdk/errors.js";
-import type { ServerConfig } from "../config/types.js";
+import type { RateLimits, ServerConfig } from "../config/types.js";
 import type { HostedProvider } from "../host/index.js";
 import { SEALED, type Store } from "../store/index.js";
 import type { Telemetry } from "../telemetry/index.js";
@@ -11,9 +11,10 @@ import type { Keys } from "./keys.js";
 import { Logins } from "./logins.js";
 import { createOAuth, type OAuth } from "./oauth/index.js";
 import { Provider } from "./providers.js";
-import { localRateLimiter, type RateLimiters } from "./rate-limiter.js";
+import { localRateLimiter } from "./rate-limiter.js";
 import { Revision } from "./revision.js";
 import { Sealer } from "./sealer.js";
+import { type RateLimiters, SharedRateLimiter } from "./shared-rate-limiter.js";
 import { Users } from "./users.js";
 
 const PRUNE_EVERY_MS = 10 * 60_000;
@@ -38,7 +39,7 @@ export interface Identity {
   readonly oauth: OAuth;
   readonly limiters: RateLimiters;
   readonly activity: Activity;
-  /** Deletes expired sessions, tokens and logins, now and then, until `signal` aborts. */
+  /** Deletes expired sessions, tokens, logins and counts of requests, now and then, until `signal` aborts. */
   keepPruning(signal: AbortSignal): void;
 }
 
@@ -52,10 +53,17 @@ export function createIdentity(dependencies: IdentityDependencies): Identity {
     }),
   );
   const provider = authentication && providers.get(authentication.provider);
+  const limiter = (name: keyof RateLimits) =>
+    new SharedRateLimiter({
+      name,
+      rate: rateLimit[name],
+      records: store.rates,
+      log: telemetry.log,
+    });
   const limiters = {
-    subject: localRateLimiter(rateLimit.subject),
-    login: localRateLimiter(rateLimit.login),
-    failedAuthentication: localRateLimiter(rateLimit.failedAuthentication),
+    subject: limiter("subject"),
+    login: limiter("login"),
+    failedAuthentication: limiter("failedAuthentication"),
   };
   const revision = new Revision(store);
   const credentials = new Credentials(store, revision);
@@ -71,6 +79,7 @@ export function createIdentity(dependencies: IdentityDependencies): Identity {
     ...{ ...shared, providers, revision },
     config: authentication,
     failures: limiters.failedAuthentication,
+    emptyHanded: localRateLimiter(rateLimit.failedAuthentication),
   });
   const sealer = new Sealer(keys, SEALED.loginState);
   return {
@@ -80,10 +89,12 @@ export function createIdentity(dependencies: IdentityDependencies): Identity {
     logins: new Logins({ ...shared, provider, store, tokens, sealer, limiters }),
     keepPruning(signal) {
       const prune = () =>
-        store.identity.prune(Date.now()).catch((error) => {
-          if (!signal.aborted)
-            telemetry.log.warn(`cannot delete expired credentials: ${messageOf(error)}`);
-        });
+        Promise.all([store.identity, store.rates].map((one) => one.prune(Date.now()))).catch(
+          (error) => {
+            if (!signal.aborted)
+              telemetry.log.warn(`cannot delete expired credentials: ${messageOf(error)}`);
+          },
+        );
       const timer = setInterval(prune, PRUNE_EVERY_MS).unref();
       signal.addEventListener("abort", () => clearInterval(timer));
       void prune();

@@ -1,3 +1,4 @@
+import { randomUUID } from "node:crypto";
 import { GestaltError, hasCode, messageOf, unlessNotFound } from "../../sdk/errors.js";
 import { SEALED, type SealedField, type Store } from "../store/index.js";
 import { untilUncontended } from "./contention.js";
@@ -27,6 +28,32 @@ export async function checkKeys({ identity }: Store, keys: Keys): Promise<void> 
 export async function registerKey({ identity }: Store, keys: Keys): Promise<void> {
   const [id = ""] = await idsOf(keys);
   if (!(await identity.keys.get(id))) await identity.keys.put({ id });
+}
+
+/** `checkKeys` and `registerKey` as one step: of replicas that start together with unrelated keys, one wins. */
+export async function adoptKey(store: Store, keys: Keys): Promise<void> {
+  const { db, identity } = store;
+  const [id = ""] = await idsOf(keys);
+  const stamp = { store: identity.revision.name, id: "encryption_keys" };
+  for (;;) {
+    const seen = await identity.revision.get(stamp.id);
+    await checkKeys(store, keys);
+    if (await identity.keys.get(id)) return;
+    try {
+      await db.batch({
+        preconditions: [
+          { ...stamp, ...(seen ? { fields: { value: seen.value } } : { absent: true }) },
+        ],
+        writes: [
+          { store: identity.keys.name, put: { id } },
+          { store: stamp.store, put: { id: stamp.id, value: randomUUID() } },
+        ],
+      });
+      return;
+    } catch (error) {
+      if (!hasCode(error, "failed_precondition")) throw error;
+    }
+  }
 }
 
 /**

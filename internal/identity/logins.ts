@@ -8,9 +8,10 @@ import { subjectOf } from "./authenticator.js";
 import type { Caller } from "./caller.js";
 import type { Credentials } from "./credentials.js";
 import type { Provider } from "./providers.js";
-import { networkOf, RateLimitError, type RateLimiters } from "./rate-limiter.js";
+import { networkOf, RateLimitError } from "./rate-limiter.js";
 import type { Sealer } from "./sealer.js";
 import { digestOf, newSecret } from "./secret.js";
+import type { RateLimiters } from "./shared-rate-limiter.js";
 import type { Users } from "./users.js";
 
 export const LOGIN_TTL_MS = 10 * 60_000;
@@ -48,7 +49,7 @@ export class Logins {
   async begin(from: Caller, callbackUrl: string, ending: LoginRecord["ending"]): Promise<string> {
     const { store, sealer, limiters } = this.#parts;
     const provider = this.#provider;
-    const waitMs = limiters.login.take(networkOf(from.clientIp));
+    const waitMs = await limiters.login.take(networkOf(from.clientIp));
     if (waitMs > 0) throw new RateLimitError("logins from this address", "login", waitMs);
     return this.#step(from, "auth.login.start", "begin_login", async () => {
       const state = newSecret();
@@ -184,7 +185,7 @@ export class Logins {
         if (!hasCode(error, "failed_precondition")) throw error;
       }
     }
-    const waitMs = limiters.failedAuthentication.take(networkOf(from.clientIp));
+    const waitMs = await limiters.failedAuthentication.take(networkOf(from.clientIp));
     if (waitMs > 0)
       throw new RateLimitError("failed logins from this address", "failedAuthentication", waitMs);
     activity.refused(from, name, "auth.login.complete", "unauthenticated");

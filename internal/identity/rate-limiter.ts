@@ -1,18 +1,17 @@
 import { isIPv6 } from "node:net";
 import { GestaltError } from "../../sdk/errors.js";
 import type { Rate, RateLimits } from "../config/types.js";
+import type { Bucket } from "../store/rate-records.js";
 import { boundedMap } from "./bounded-map.js";
 
-const MAX_KEYS = 100_000;
+export const MAX_KEYS = 100_000;
 
 /** Each answer is the milliseconds until `key` may make a request, and 0 if it may now. */
-export interface RateLimiter {
+export interface LocalRateLimiter {
   /** Counts a request, unless it has to wait. */
   take(key: string): number;
   peek(key: string): number;
 }
-
-export type RateLimiters = Readonly<Record<keyof RateLimits, RateLimiter>>;
 
 export class RateLimitError extends GestaltError {
   readonly retryAfterSeconds: number;
@@ -27,17 +26,23 @@ export class RateLimitError extends GestaltError {
   }
 }
 
+/** What a bucket holds by `now`. One that was never used is full. */
+export function tokensIn(bucket: Bucket | undefined, { requests, perMs }: Rate, now: number) {
+  if (!bucket) return requests;
+  return Math.min(requests, bucket.tokens + (Math.max(0, now - bucket.at) * requests) / perMs);
+}
+
 /** A token bucket for each key, in this process's memory. */
 export function localRateLimiter(
-  { requests, perMs }: Rate,
+  rate: Rate,
   now: () => number = () => performance.now(),
-): RateLimiter {
+): LocalRateLimiter {
+  const { requests, perMs } = rate;
   if (requests === Infinity) return { take: () => 0, peek: () => 0 };
-  const buckets = boundedMap<{ tokens: number; at: number }>(MAX_KEYS);
+  const buckets = boundedMap<Bucket>(MAX_KEYS);
   const ask = (key: string, cost: number) => {
     const at = now();
-    const last = buckets.get(key) ?? { tokens: requests, at };
-    const tokens = Math.min(requests, last.tokens + ((at - last.at) * requests) / perMs);
+    const tokens = tokensIn(buckets.get(key), rate, at);
     if (tokens < 1) return ((1 - tokens) * perMs) / requests;
     if (cost > 0) buckets.set(key, { tokens: tokens - cost, at });
     return 0;

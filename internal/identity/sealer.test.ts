@@ -1,8 +1,9 @@
 import fc from "fast-check";
 import { expect, test } from "vitest";
+import { newDatabase } from "../../test/support/sandbox-rig.js";
 import { spawnSqlite } from "../../test/support/storage.js";
 import { SEALED, Store } from "../store/index.js";
-import { checkKeys, registerKey, rotateKeys } from "./key-rotation.js";
+import { adoptKey, checkKeys, registerKey, rotateKeys } from "./key-rotation.js";
 import { deriveKeys } from "./keys.js";
 import { Sealer } from "./sealer.js";
 import { Signer } from "./signer.js";
@@ -83,4 +84,12 @@ test("a damaged secret stops it and keeps the old key needed, unless it may be d
     discarded: 1,
   });
   expect(await records.getAllKeys()).toEqual(["0", "2"]);
+});
+
+test("of replicas that start together with unrelated keys, one is refused", async () => {
+  const { store } = await newDatabase();
+  const starts = ["1", "2"].map((digit) => adoptKey(store, deriveKeys(digit.repeat(64), [])));
+  const outcomes = (await Promise.allSettled(starts)).map(({ status }) => status);
+  expect(outcomes.sort()).toEqual(["fulfilled", "rejected"]);
+  expect(await store.identity.keys.count()).toBe(1);
 });

@@ -107,7 +107,7 @@ export class IdentityRecords {
   readonly logins: ObjectStore<LoginRecord>;
   readonly loginCodes: ObjectStore<LoginCodeRecord>;
   readonly authorizationCodes: ObjectStore<AuthorizationCodeRecord>;
-  /** One record, which changes with every write that a cached credential must not miss. */
+  /** One record changes with every write that a cached credential must not miss, and one with each new key. */
   readonly revision: ObjectStore<{ readonly id: string; readonly value: string }>;
   /** The id of each encryption key that stored secrets may be sealed with. */
   readonly keys: ObjectStore<{ readonly id: string }>;

@@ -4,6 +4,7 @@ import { Refs, type SessionRef, type TurnRef } from "./agent-refs.js";
 import { AuditRecords } from "./audit/records.js";
 import { ConnectionRecords } from "./connection-records.js";
 import { IdentityRecords } from "./identity-records.js";
+import { RateRecords } from "./rate-records.js";
 import { SandboxRecords } from "./sandbox-records.js";
 import { TaskRecords } from "./task-records.js";
 import { WebhookRecords } from "./webhook-records.js";
@@ -26,6 +27,7 @@ export class Store {
   readonly sessions: Refs<SessionRef>;
   readonly turns: Refs<TurnRef>;
   readonly identity: IdentityRecords;
+  readonly rates: RateRecords;
   readonly audit: AuditRecords;
   readonly connections: ConnectionRecords;
   readonly sandboxes: SandboxRecords;
@@ -37,6 +39,7 @@ export class Store {
   constructor(db: IndexedDB) {
     this.db = db;
     this.identity = new IdentityRecords(db);
+    this.rates = new RateRecords(db);
     this.audit = new AuditRecords(db);
     this.connections = new ConnectionRecords(db);
     this.sandboxes = new SandboxRecords(db);
@@ -54,6 +57,6 @@ export class Store {
     await checkStoredFormat(this.db, FORMAT_VERSION);
     const { sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks } = this;
     const all = [sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks];
-    await Promise.all(all.map((records) => records.prepare()));
+    await Promise.all([...all, this.rates].map((records) => records.prepare()));
   }
 }

@@ -3,7 +3,8 @@ import { STATUS_CODES } from "node:http";
 import { GestaltError, toGestaltError } from "../../sdk/errors.js";
 import { problemOf } from "../../sdk/problem.js";
 import type { Caller } from "../identity/caller.js";
-import { networkOf, RateLimitError, type RateLimiter } from "../identity/rate-limiter.js";
+import { networkOf, RateLimitError } from "../identity/rate-limiter.js";
+import type { SharedRateLimiter } from "../identity/shared-rate-limiter.js";
 import type { PluginRegistry } from "../plugins/index.js";
 import type { DeliveryRecord, WebhookRecords } from "../store/index.js";
 import type { Provenance, Telemetry } from "../telemetry/index.js";
@@ -33,7 +34,7 @@ export interface Answer {
 export interface ReceptionParts {
   readonly plugins: PluginRegistry;
   readonly records: WebhookRecords;
-  readonly failures: RateLimiter;
+  readonly failures: SharedRateLimiter;
   readonly targets: Targets;
   readonly runs: Runs;
   readonly backlog: Backlog;
@@ -60,7 +61,7 @@ export class Reception {
 
   async receive(webhook: Webhook, origin: Provenance, request: Delivery): Promise<Answer> {
     const from = { ...origin, source: sourceOf(webhook.id), subject: undefined };
-    const verdict = this.#authenticate(webhook, from, request);
+    const verdict = await this.#authenticate(webhook, from, request);
     if (verdict.fault) return unprovedAnswer(webhook);
     const { signature } = verdict;
     const caller = { ...from, subject: webhook.subject };
@@ -93,15 +94,18 @@ export class Reception {
   }
 
   /** As for logins, an address that keeps failing is neither audited further nor let guess a key. */
-  #authenticate(webhook: Webhook, from: Provenance, request: Received): Verdict {
+  async #authenticate(webhook: Webhook, from: Provenance, request: Received): Promise<Verdict> {
     const { failures } = this.#parts;
     const { scheme } = webhook;
     const sender = `${webhook.id} ${networkOf(from.clientIp)}`;
-    const waitMs = scheme.type === "hmac" ? 0 : failures.peek(sender);
+    const isGuessable = scheme.type !== "hmac" && scheme.type !== "none";
+    if (isGuessable) await failures.learn(sender);
+    const waitMs = isGuessable ? failures.peek(sender) : 0;
     if (waitMs > 0)
       throw new RateLimitError("bad credentials from this address", "failedAuthentication", waitMs);
     const verdict = verify(scheme, request, Date.now());
-    if (verdict.fault && failures.take(sender) === 0) this.#refuse(webhook, from, verdict.fault);
+    if (verdict.fault && (await failures.take(sender)) === 0)
+      this.#refuse(webhook, from, verdict.fault);
     return verdict;
   }
 

@@ -5,8 +5,9 @@ import type { Authenticator } from "../authenticator.js";
 import type { Caller } from "../caller.js";
 import { PREFIXES } from "../credentials.js";
 import type { Keys } from "../keys.js";
-import { networkOf, RateLimitError, type RateLimiters } from "../rate-limiter.js";
+import { networkOf, RateLimitError } from "../rate-limiter.js";
 import { digestOf } from "../secret.js";
+import type { RateLimiters } from "../shared-rate-limiter.js";
 import { Signer } from "../signer.js";
 import type { Clients } from "./clients.js";
 import { OAuthError } from "./errors.js";
@@ -120,7 +121,7 @@ export class Consents {
         "this page has expired, or is from another login; begin again in the client",
       );
     }
-    const waitMs = limiters.login.take(networkOf(person.clientIp));
+    const waitMs = await limiters.login.take(networkOf(person.clientIp));
     if (waitMs > 0) throw new RateLimitError("logins from this address", "login", waitMs);
     const { request } = offer;
     if (!allowed) {

@@ -6,8 +6,9 @@ import { subjectOf } from "../authenticator.js";
 import type { Caller } from "../caller.js";
 import { untilUncontended } from "../contention.js";
 import type { Credentials } from "../credentials.js";
-import { networkOf, RateLimitError, type RateLimiters } from "../rate-limiter.js";
+import { networkOf, RateLimitError } from "../rate-limiter.js";
 import { digestOf, newSecret } from "../secret.js";
+import type { RateLimiters } from "../shared-rate-limiter.js";
 import type { Users } from "../users.js";
 import { type Clients, GRANT_TYPES } from "./clients.js";
 import { OAuthError } from "./errors.js";
@@ -67,7 +68,7 @@ export class Grants {
       return reply;
     } catch (error) {
       if (!(error instanceof OAuthError) || error.oauthCode !== "invalid_grant") throw error;
-      const waitMs = limiters.failedAuthentication.take(networkOf(from.clientIp));
+      const waitMs = await limiters.failedAuthentication.take(networkOf(from.clientIp));
       if (waitMs > 0)
         throw new RateLimitError(
           "bad credentials from this address",
@@ -153,7 +154,7 @@ export class Grants {
         await this.#end(from, grant, "oauth.grant.reuse");
         throw invalid("the refresh token was used before, so its grant is revoked; log in again");
       }
-      const waitMs = limiters.subject.take(grant.subjectId);
+      const waitMs = await limiters.subject.take(grant.subjectId);
       if (waitMs > 0) throw new RateLimitError("requests by this subject", "subject", waitMs);
       const { tokens, reply } = addPair({ ...grant, tokens: left }, lineage);
       const { id, version } = grant;
