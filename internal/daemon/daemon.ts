@@ -6,6 +6,7 @@ import { createAccess } from "../access/index.js";
 import { createAgents, sessionsPlugin } from "../agents/index.js";
 import type { Deployment } from "../artifacts/index.js";
 import { Broker, SchemaChecker } from "../broker/index.js";
+import { stateFolderOf } from "../config/state-folder.js";
 import { createConnections } from "../connections/index.js";
 import { type FirstStart, Host } from "../host/index.js";
 import type { Listeners } from "../http/management-listener.js";
@@ -13,7 +14,7 @@ import { portUrlOf } from "../http/ports/address.js";
 import type { HttpDependencies } from "../http/server.js";
 import { createIdentity } from "../identity/index.js";
 import { InvocationTokens } from "../identity/invocation-tokens.js";
-import { checkKeys, registerKey } from "../identity/key-rotation.js";
+import { adoptKey, checkKeys } from "../identity/key-rotation.js";
 import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
 import { createSandboxes, type Sandboxes, sandboxPlugin } from "../sandboxes/index.js";
@@ -99,6 +100,7 @@ export class Daemon {
     });
     const sandboxes: Sandboxes = createSandboxes({
       ...{ ...shared, access, hosted: host.ofKind("runtime") },
+      stateFolder: stateFolderOf(deployment.config),
       sessionState: async (caller, id) => (await agents.sessions.get(caller, id)).state,
     });
     const workspaces: Workspaces = createWorkspaces({
@@ -171,8 +173,7 @@ export class Daemon {
     this.managementPort = managementPort;
     await this.#host.essentialsStarted();
     await this.#store.prepare();
-    await checkKeys(this.#store, this.#keys);
-    await registerKey(this.#store, this.#keys);
+    await adoptKey(this.#store, this.#keys);
     await within(PLUGIN_GRACE_MS, this.#host.allStarted());
     const { plugins, config, telemetry } = this.#services;
     warnOfCatalogs(plugins.all(), config, telemetry.log);

@@ -4,6 +4,7 @@ import type { SealedJson } from "../connections/sealed-json.js";
 import type { SandboxRecords } from "../store/index.js";
 import type { Log, Provenance } from "../telemetry/index.js";
 import type { Gates } from "./gates.js";
+import type { Homes } from "./homes.js";
 import type { IdKind } from "./ids.js";
 import type { Ledger } from "./ledger.js";
 import type { Runtimes } from "./runtimes.js";
@@ -14,6 +15,7 @@ export type Variables = Readonly<Record<string, string>>;
 export interface SandboxContext {
   readonly config: SandboxConfig;
   readonly runtimes: Runtimes;
+  readonly homes: Homes;
   readonly records: SandboxRecords;
   readonly ledger: Ledger;
   readonly gates: Gates;

@@ -85,7 +85,7 @@ export class Creator {
   }
 
   async #draft(caller: Caller, request: NewSandboxRequest): Promise<SandboxRecord> {
-    const { config, ledger, newId } = this.#context;
+    const { config, ledger, homes, newId } = this.#context;
     const { sessionId, cleanup, metadata, env = {} } = request;
     const createdAt = Date.now();
     const ttlMs = durationOf("ttl", request.ttl, config.maxTtlMs) ?? config.ttlMs;
@@ -107,6 +107,7 @@ export class Creator {
     return {
       ...{ id: await newId("sandbox"), version: "", ...ownershipOf(caller) },
       ...{ provider: runtime.name, image, template, snapshot: request.snapshot, metadata },
+      home: homes.own,
       hasEnv: Object.keys(env).length > 0,
       allowedHosts,
       isEgressTrusted: await isTrusted(this.#access, caller, allowedHosts),
@@ -125,7 +126,7 @@ export class Creator {
 
   /** A fork takes its runtime, image and template from its snapshot, and nothing else but files. */
   async #originOf(caller: Caller, request: NewSandboxRequest) {
-    const { runtimes } = this.#context;
+    const { runtimes, homes } = this.#context;
     const { provider, image, template } = request;
     if (request.snapshot === undefined)
       return { runtime: runtimes.choose(provider), image, template };
@@ -135,6 +136,7 @@ export class Creator {
         throw invalid(field, "differs from the snapshot's; leave it out");
     }
     const runtime = runtimes.holding(snapshot);
+    await homes.require(snapshot);
     return { runtime, image: snapshot.image, template: snapshot.template };
   }
 

@@ -19,4 +19,11 @@ export function ended({ id, state, message = "its ttl passed" }: SandboxRecord):
   return conflict(`sandbox ${id} ${state === "failed" ? "failed" : "has ended"}: ${message}`);
 }
 
+/** It is `unavailable`, since the same call may work when a balancer sends it to another replica. */
+export class ElsewhereError extends GestaltError {
+  constructor(message: string) {
+    super("unavailable", message);
+  }
+}
+
 export const stopping = () => new GestaltError("unavailable", "the daemon is stopping");

@@ -37,14 +37,30 @@ export class Grants {
   }
 
   async revokeRef(caller: Caller, id: string, refId: string): Promise<void> {
-    const { records, gates, audit } = this.#context;
+    const { records, audit } = this.#context;
     const { id: sandboxId } = await openOwned(this.#context, caller, id);
     const ref = /^ref_[\da-f]{32}$/.test(refId) ? await records.grants.get(refId) : undefined;
     if (ref?.sandboxId !== sandboxId) throw absent("ref", refId);
     await records.grants.delete(refId);
-    const revoked = new GestaltError("permission_denied", "the ref was revoked");
-    for (const pass of gates.passes(sandboxId)) if (pass.refId === refId) pass.interrupt(revoked);
+    this.#interrupt(sandboxId, refId);
     audit(caller, "ref.revoke", sandboxId, { name: refId });
+  }
+
+  /** Ends what goes on here through a ref that another daemon has revoked. */
+  async enforceRevocations(): Promise<void> {
+    const { records, gates } = this.#context;
+    const checks = gates.ids.flatMap((id) =>
+      [...new Set(gates.passes(id).flatMap(({ refId }) => refId ?? []))].map(async (refId) => {
+        if (!(await records.grants.get(refId))) this.#interrupt(id, refId);
+      }),
+    );
+    await Promise.all(checks);
+  }
+
+  #interrupt(sandboxId: string, refId: string): void {
+    const revoked = new GestaltError("permission_denied", "the ref was revoked");
+    for (const pass of this.#context.gates.passes(sandboxId))
+      if (pass.refId === refId) pass.interrupt(revoked);
   }
 
   async exposePort(caller: Caller, id: string, port: number) {

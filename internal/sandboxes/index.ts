@@ -20,6 +20,7 @@ import { stopping } from "./errors.js";
 import { Files } from "./files.js";
 import { Gates } from "./gates.js";
 import { Grants } from "./grants.js";
+import { Homes } from "./homes.js";
 import { markOf, newId } from "./ids.js";
 import { Keeper } from "./keeper.js";
 import { Ledger } from "./ledger.js";
@@ -39,6 +40,7 @@ export { sandboxPlugin } from "./plugin/index.js";
 export { Runtime } from "./runtimes.js";
 export type * from "./service.js";
 
+const REVOCATION_POLL_MS = 500;
 const SWEEP_MS = 60_000;
 const STRAY_SWEEP_MS = 600_000;
 const STOP_PATIENCE_MS = 2000;
@@ -46,6 +48,7 @@ const STOP_PATIENCE_MS = 2000;
 export interface SandboxesDependencies {
   readonly config: ServerConfig;
   readonly hosted: readonly RuntimeProvider[];
+  readonly stateFolder: string;
   readonly access: Access;
   readonly store: Store;
   readonly keys: Keys;
@@ -162,6 +165,10 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
       const isHeld = runtime && record?.provider === name && !isOver(record);
       return isHeld ? egressRuleOf(record, runtime, moreHosts) : undefined;
     },
+    async isElsewhere(id) {
+      const record = await records.get(id);
+      return record !== undefined && !isOver(record) && !(await context.homes.reaches(record));
+    },
     endWithSession: (sessionId) => ties.endWith(sessionId),
     async forget(subjectId) {
       const from = bySystem();
@@ -178,6 +185,7 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
       const strays = runtimes.all.map((runtime) => new Strays(context, runtime));
       upkeep = keeper.run([
         { everyMs: BEAT_MS, run: () => uses.beat() },
+        { everyMs: REVOCATION_POLL_MS, run: () => grants.enforceRevocations() },
         { everyMs: SWEEP_MS, run: () => ties.sweep() },
         { everyMs: SWEEP_MS, run: () => snapshots.sweep() },
         ...strays.map((one) => ({ everyMs: STRAY_SWEEP_MS, run: () => one.sweep() })),
@@ -193,14 +201,16 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
 }
 
 function contextOf(
-  { config, hosted, store, keys, telemetry }: SandboxesDependencies,
+  { config, hosted, stateFolder, store, keys, telemetry }: SandboxesDependencies,
   signal: AbortSignal,
 ): SandboxContext {
   const records = store.sandboxes;
+  const runtimes = new Runtimes(hosted);
   let mark: string | undefined;
   return {
     config: config.sandboxes,
-    runtimes: new Runtimes(hosted),
+    runtimes,
+    homes: new Homes(runtimes, stateFolder),
     records,
     ledger: new Ledger(records),
     gates: new Gates(),

@@ -6,7 +6,7 @@ import type { Provenance } from "../telemetry/index.js";
 import { bySystem, type SandboxContext } from "./context.js";
 import { conflict, ended, stopping } from "./errors.js";
 import type { Revision } from "./ledger.js";
-import { DRAIN_MS } from "./limits.js";
+import { DRAIN_MS, REMOVAL_WAIT_MS } from "./limits.js";
 import { ending, NO_STEP, Steps } from "./steps.js";
 
 const RIVAL_PATIENCE_MS = 30_000;
@@ -47,7 +47,7 @@ export class Lifecycle {
 
   /**
    * Commits what `plan` makes of the record, and takes its step. The plan sees no step that another
-   * daemon is taking, nor a create or snapshot that was cut off: it may replace any other.
+   * daemon is taking, nor a cut-off create or snapshot that this one can finish: it may replace any other.
    */
   async apply(
     id: string,
@@ -55,12 +55,13 @@ export class Lifecycle {
     plan: Plan,
     onCommitted?: () => void,
   ): Promise<SandboxRecord> {
-    const { ledger } = this.#context;
+    const { ledger, homes } = this.#context;
     const until = Date.now() + RIVAL_PATIENCE_MS;
     for (;;) {
       let outcome: "planned" | "left" | "rival" | "unfinished" | undefined;
       const record = await this.#claim(id, async (record) => {
-        const isUnfinished = record.step === "create" || record.step === "snapshot";
+        const isUnfinished =
+          record.step === "create" || (record.step === "snapshot" && (await homes.reaches(record)));
         if ((await ledger.othersAmong([record.worker])).length > 0) outcome = "rival";
         else if (isUnfinished) outcome = "unfinished";
         else {
@@ -73,7 +74,7 @@ export class Lifecycle {
       if (outcome === "left") return record;
       if (outcome === "planned") {
         onCommitted?.();
-        return this.#steps.take(record, from);
+        return record.worker === ledger.me ? this.#steps.take(record, from) : record;
       }
       if (Date.now() > until)
         throw new GestaltError("unavailable", `sandbox ${id} is still changing; try again`);
@@ -118,11 +119,13 @@ export class Lifecycle {
     const { ledger, gates, audit } = this.#context;
     let isNew = false;
     let isCommitted = false;
-    const plan = (record: SandboxRecord) => {
+    const plan = async (record: SandboxRecord) => {
       isNew = !hasEnded(record);
       if (!isNew) return record.step && { set: { step: record.step } };
       gates.interrupt(id, ended({ ...record, message: why }));
-      return ending(this.#context, record, "terminated", why, from);
+      const { writes = [], ...revision } = ending(this.#context, record, "terminated", why, from);
+      const dropped = record.step === "snapshot" ? await this.#steps.abandonSnapshot(record) : [];
+      return { ...revision, writes: [...writes, ...dropped] };
     };
     try {
       return await this.apply(id, from, plan, () => {
@@ -138,17 +141,19 @@ export class Lifecycle {
 
   /** Does what is due: a step that was cut off or failed, the TTL, the idle timer, or pruning. */
   tend(id: string): Promise<void> {
-    const { records, ledger, gates } = this.#context;
+    const { records, ledger, gates, homes } = this.#context;
     return gates.change(id, async () => {
       const record = await records.get(id);
       if (!record || (await ledger.othersAmong([record.worker])).length > 0) return;
       const { step, retryAt = 0, keepUntil = Infinity } = record;
       const from = bySystem();
       if (!hasEnded(record) && isOver(record)) await this.terminate(id, from, "its ttl passed");
-      else if (step && (record.worker || retryAt <= Date.now())) await this.#finish(id, from);
-      else if (!step && keepUntil <= Date.now()) await records.erase(id);
+      else if (step && (record.worker || retryAt <= Date.now())) {
+        if (step === "create" || step === "destroy" || (await homes.reaches(record)))
+          await this.#finish(id, from);
+      } else if (!step && keepUntil <= Date.now()) await records.erase(id);
       else if (record.users.length > 0) await this.#dropAbsentUsers(id);
-      else if (!step) await this.#suspendIfIdle(id, from);
+      else if (!step && (await homes.reaches(record))) await this.#suspendIfIdle(id, from);
     });
   }
 
@@ -182,15 +187,30 @@ export class Lifecycle {
     if (record.worker === ledger.me) await this.#steps.take(record, from);
   }
 
+  /** Any daemon may end a sandbox, but a step is taken only by one that can reach it. */
   #claim(id: string, plan: Plan): Promise<SandboxRecord> {
-    const { ledger } = this.#context;
+    const { ledger, homes } = this.#context;
     return ledger.update(id, async (record) => {
       if (this.#context.stopping.aborted) throw stopping();
       const revision = await plan(record);
       if (!revision) return undefined;
+      const { set } = revision;
+      if (set?.step === "destroy" && !(await this.#mayRemove(record))) {
+        const isLeftAlready = record.step === "destroy" && !record.worker;
+        return isLeftAlready ? undefined : { ...revision, set: { ...set, worker: undefined } };
+      }
+      if (set?.step !== "create" && set?.step !== "destroy") await homes.require(record);
+      // One that was never made has no files to lose, so it moves to whoever finishes it.
+      const home = set?.step === "create" ? homes.own : record.home;
       await ledger.renew();
-      return { ...revision, set: { ...revision.set, worker: ledger.me } };
+      return { ...revision, set: { ...set, home, worker: ledger.me } };
     });
+  }
+
+  async #mayRemove(record: SandboxRecord): Promise<boolean> {
+    if ((record.endedAt ?? Infinity) + REMOVAL_WAIT_MS <= Date.now()) return true;
+    // A runtime that is down must not keep a sandbox from ending.
+    return this.#context.homes.reaches(record).catch(() => false);
   }
 
   async #quietly(id: string, work: Promise<void>): Promise<void> {

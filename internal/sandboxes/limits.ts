@@ -32,6 +32,11 @@ export const MAX_MESSAGE_BYTES = 64 * KIB;
 export const WORKSPACE_TTL_MS = 7 * 24 * HOUR_MS;
 export const KEEP_ENDED_MS = 7 * 24 * HOUR_MS;
 
+/**
+ * How long the removal of a sandbox is left to a replica that can reach it. After that it no longer
+ * counts towards a quota, and is a stray on its machine.
+ */
+export const REMOVAL_WAIT_MS = MINUTE_MS;
 /** How long a suspend or a snapshot waits for commands and file calls. */
 export const DRAIN_MS = 5000;
 /** For each call that makes, suspends, resumes, copies or removes. An image may have to be pulled. */

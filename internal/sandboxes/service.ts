@@ -127,6 +127,8 @@ export interface Sandboxes {
     sandboxId: string,
     moreHosts?: readonly string[],
   ): Promise<EgressRule | undefined>;
+  /** Whether a sandbox goes on, and only another replica can reach it. */
+  isElsewhere(sandboxId: string): Promise<boolean>;
   /** Ends the sandboxes that are tied to an agent session. */
   endWithSession(sessionId: string): Promise<void>;
   /** Deletes all that a subject owns. */

@@ -67,7 +67,7 @@ export class Snapshots {
   }
 
   async #plan(caller: Caller, record: SandboxRecord, id: string): Promise<Revision> {
-    const { records, config, ledger } = this.#context;
+    const { records, config, ledger, homes } = this.#context;
     const { id: sandboxId, owner, provider, image, template } = record;
     if (isOver(record)) throw ended(record);
     if (record.step || (await ledger.othersAmong(record.users)).length > 0) throw inUse(record);
@@ -80,6 +80,7 @@ export class Snapshots {
     }
     const put: SnapshotRecord = {
       ...{ id, sandboxId, provider, image, template, ...ownershipOf(caller) },
+      home: homes.own,
       state: "making",
       originStatus: restingStatus(record),
       createdAt: Date.now(),
@@ -97,6 +98,7 @@ export class Snapshots {
     try {
       // No fork can begin now, and one that has begun still needs the files.
       if (await records.isBeingForked(id)) return;
+      // One that lives on another replica's machine becomes a stray there.
       await runtimes
         .find(provider)
         ?.client.deleteSnapshot({ id }, options)

@@ -173,6 +173,11 @@ export class Steps {
     }
   }
 
+  /** For a sandbox that ends while a snapshot of it is cut off. */
+  abandonSnapshot(record: SandboxRecord) {
+    return this.#snapshotWrites(record, { state: "deleting" });
+  }
+
   async #snapshotWrites({ id, newSnapshot = "" }: SandboxRecord, fields: Partial<SnapshotRecord>) {
     const { snapshots } = this.#context.records;
     const snapshot = await snapshots.get(newSnapshot);

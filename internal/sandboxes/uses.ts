@@ -6,7 +6,7 @@ import { hasEnded, idleAt } from "../store/sandbox-records.js";
 import type { Provenance } from "../telemetry/index.js";
 import type { Opened } from "./admission.js";
 import type { SandboxContext } from "./context.js";
-import { stopping } from "./errors.js";
+import { ended, stopping } from "./errors.js";
 import type { Pass, UseKind } from "./gates.js";
 import type { Revision } from "./ledger.js";
 import { isAwake, isOver, type Lifecycle } from "./lifecycle.js";
@@ -47,11 +47,12 @@ export class Uses {
   }
 
   async begin(open: () => Promise<Opened>, request: UseRequest): Promise<Use> {
-    const { gates, runtimes } = this.#context;
+    const { gates, runtimes, homes } = this.#context;
     const changesEnded = gates.changesEnded;
     const { record, refId } = await open();
     const { id } = record;
     const runtime = runtimes.holding(record);
+    if (!isOver(record) && record.state !== "provisioning") await homes.require(record);
     const enter = () => {
       if (this.#context.stopping.aborted) throw stopping();
       if (request.signal?.aborted) throw canceled();
@@ -63,6 +64,7 @@ export class Uses {
     return gates.request(id, async () => {
       for (;;) {
         const woken = await this.#lifecycle.resume(id, request.from, request.autoResume);
+        await homes.require(woken);
         const use = this.#useOf(woken, runtime, enter(), request);
         if (!isNearlyIdle(woken)) return use;
         const held = await this.#hold(id).catch(async (error) => {
@@ -76,13 +78,14 @@ export class Uses {
     });
   }
 
-  /** Tells other daemons what this one is working on. */
+  /** Tells other daemons what this one is working on, and finds what they have ended. */
   async beat(): Promise<void> {
     const { gates, ledger } = this.#context;
     if (gates.ids.length === 0) return;
     await ledger.renew();
     const used = gates.ids.filter((id) => gates.isInUse(id));
-    await Promise.all(used.map((id) => unlessNotFound(this.#hold(id))));
+    for (const record of await Promise.all(used.map((id) => unlessNotFound(this.#hold(id)))))
+      if (record && hasEnded(record)) gates.interrupt(record.id, ended(record));
   }
 
   async #hold(id: string): Promise<SandboxRecord> {

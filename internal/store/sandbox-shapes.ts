@@ -8,6 +8,13 @@ export interface Ownership {
   readonly narrowedToken?: string | undefined;
 }
 
+/** The state folder of the daemon that made a sandbox or snapshot. Early records have none. */
+export interface Home {
+  readonly id: string;
+  /** Only for messages: a folder may come back under another name. */
+  readonly host: string;
+}
+
 /** A call to the runtime that has been decided on, and is not known to have happened. */
 export type SandboxStep = "create" | "suspend" | "resume" | "snapshot" | "destroy";
 
@@ -18,6 +25,7 @@ export interface SandboxRecord extends Ownership {
   /** New with every write. */
   readonly version: string;
   readonly provider: string;
+  readonly home?: Home | undefined;
   readonly image?: string | undefined;
   readonly template?: string | undefined;
   readonly snapshot?: string | undefined;
@@ -79,6 +87,7 @@ export interface SnapshotRecord extends Ownership {
   readonly id: string;
   readonly sandboxId: string;
   readonly provider: string;
+  readonly home?: Home | undefined;
   readonly image?: string | undefined;
   readonly template?: string | undefined;
   readonly state: "making" | "ready" | "deleting";

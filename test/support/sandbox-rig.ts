@@ -41,6 +41,8 @@ export interface ReplicaOptions {
   readonly config?: Partial<SandboxConfig>;
   /** The runtime entry's `egress.allowedHosts`. */
   readonly ceiling?: readonly string[];
+  /** Its own runtime and state folder, from `machine`. */
+  readonly machine?: { readonly directory: string; readonly channel: Channel };
   readonly database?: Channel;
   /** The daemon has no runtime. */
   readonly bare?: boolean;
@@ -62,7 +64,7 @@ export async function sandboxRig(runtimeConfig: JsonObject = {}) {
 
   /** A daemon's service, not yet started. */
   function replica(options: ReplicaOptions = {}) {
-    const { ceiling, bare, onCall } = options;
+    const { ceiling, bare, onCall, machine = { directory, channel: runtime.channel } } = options;
     const watched = (channel: Channel): Channel => ({
       async unary(method, request, callOptions) {
         await onCall?.(method.descriptor.name, "before");
@@ -84,9 +86,10 @@ export async function sandboxRig(runtimeConfig: JsonObject = {}) {
     const plugins = new PluginRegistry();
     const { users } = createIdentity(shared);
     const entry = { name: "folders", isDefault: true, egress: { allowedHosts: ceiling } };
-    const hosted = { provider: { entry }, channel: watched(runtime.channel), conceal() {} };
+    const hosted = { provider: { entry }, channel: watched(machine.channel), conceal() {} };
     const sandboxes = createSandboxes({
       ...shared,
+      stateFolder: machine.directory,
       hosted: bare ? [] : [hosted],
       access: createAccess({ ...shared, users, plugins, audit: telemetry.audit }),
       async sessionState(_caller, id) {
@@ -101,6 +104,18 @@ export async function sandboxRig(runtimeConfig: JsonObject = {}) {
     return { ...sandboxes, plugin };
   }
 
+  /** Another machine, whose runtime holds nothing of the first's unless it is shared. */
+  async function machine({ sharesRuntime = false } = {}) {
+    const own = scratchFolder();
+    if (sharesRuntime) return { directory: own, channel: runtime.channel };
+    const { channel, close } = await startProvider(folderRuntime, {
+      directory: own,
+      ...runtimeConfig,
+    });
+    onTestFinished(close);
+    return { directory: own, channel };
+  }
+
   function started(options?: ReplicaOptions) {
     const sandboxes = replica(options);
     sandboxes.start();
@@ -109,7 +124,7 @@ export async function sandboxRig(runtimeConfig: JsonObject = {}) {
 
   const { store } = database;
   return {
-    ...{ directory, store, audits, replica, started },
+    ...{ directory, store, audits, replica, started, machine },
     held: (kind: "sandboxes" | "snapshots") => readdirSync(join(directory, kind)).sort(),
     isSuspended: (id: string) => existsSync(join(directory, "sandboxes", id, "suspended")),
     fault: (method: string, fault: string) =>

@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyReply } from "fastify";
 import { GestaltError, hasCode, messageOf } from "../../../sdk/errors.js";
 import type { ServerConfig } from "../../config/types.js";
 import { ProviderDownError } from "../../host/index.js";
+import { ElsewhereError } from "../../sandboxes/errors.js";
 import type { Sandboxes } from "../../sandboxes/index.js";
 import { closeSignal, cut, discardRest, liftDeadline } from "../streamed-body.js";
 import { PORTS_PATH, type PortAddress, portLocator } from "./address.js";
@@ -131,7 +132,7 @@ export class PortDoor {
 
 function explained(error: unknown): GestaltError {
   if (hasCode(error, "not_found")) return unknownUrl();
-  if (error instanceof ProviderDownError) return error;
+  if (error instanceof ProviderDownError || error instanceof ElsewhereError) return error;
   if (error instanceof GestaltError && !hasCode(error, "unavailable", "unknown")) return error;
   // A runtime that says `unavailable` of a port is well, though a provider's error begins by blaming it.
   const reason = messageOf(error).replace(/^.*? is unavailable: /, "");
