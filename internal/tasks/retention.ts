@@ -19,6 +19,7 @@ export class Retention {
     const { records } = this.#context;
     for await (const task of records.due("resting", Date.now())) await this.#release(task);
     for await (const task of records.due("released", Date.now())) await this.#delete(task);
+    await this.#discardLeftovers();
   }
 
   /** Ends the sandbox of the caller's longest-ended task whose work is safe. False if there is none. */
@@ -47,6 +48,16 @@ export class Retention {
       if (!task) continue;
       await abandonTurn(this.#context, task, AbortSignal.timeout(FORGET_TURN_MS));
       await this.#delete(task);
+    }
+  }
+
+  /** Another replica may have released a task. A clone with no record may be another database's. */
+  async #discardLeftovers(): Promise<void> {
+    const { records, checkouts } = this.#context;
+    for (const { taskId, since } of await checkouts.kept()) {
+      const task = await records.get(taskId);
+      if (task ? task.phase === "released" : since + RETENTION_MS < Date.now())
+        await checkouts.discard(taskId);
     }
   }
 

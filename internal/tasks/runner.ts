@@ -10,6 +10,8 @@ import { Run } from "./run.js";
 const SUPERVISE_MS = 1000;
 const SWEEP_MS = 10 * 60_000;
 const STOP_MS = 2000;
+/** How long a task is left to a replica that can reach its sandbox. Then it goes on, to fail with the reason. */
+const HOME_WAIT_MS = 30_000;
 
 /** Runs this daemon's tasks, and takes over those of a daemon that is gone. */
 export class Runner {
@@ -17,6 +19,8 @@ export class Runner {
   readonly #retention: Retention;
   readonly #lease: Lease;
   readonly #runs = new Map<string, { readonly run: Run; readonly ended: Promise<void> }>();
+  /** Since when each task has been left to another replica. */
+  readonly #leftSince = new Map<string, number>();
   readonly #wakeup = new Wakeup();
   #hasWorked = false;
   #isStopped = false;
@@ -52,16 +56,31 @@ export class Runner {
     if (this.#hasWorked) await within(STOP_MS, this.#lease.giveUp()).catch(() => {});
   }
 
-  #take({ id, worker: holder }: TaskRecord): void {
+  #take(task: TaskRecord): void {
+    const { id, worker: holder } = task;
     if (this.#isStopped || this.#runs.has(id)) return;
-    this.#hasWorked = true;
     const run = new Run(this.#context, id, this.#lease.worker);
-    const ended = this.#lease
-      .renew()
-      .then(() => run.work(holder))
+    const work = async () => {
+      if ((await this.#isForAnother(task)) || this.#isStopped) return;
+      this.#hasWorked = true;
+      await this.#lease.renew();
+      await run.work(holder);
+    };
+    const ended = work()
       .catch((error) => this.#warn(`cannot go on with task ${id}, and will try again`, error))
       .finally(() => this.#runs.delete(id));
     this.#runs.set(id, { run, ended });
+  }
+
+  async #isForAnother({ id, sandbox }: TaskRecord): Promise<boolean> {
+    const since = this.#leftSince.get(id) ?? performance.now();
+    // A runtime that cannot say may be down on this machine alone.
+    const isLeft =
+      performance.now() - since < HOME_WAIT_MS &&
+      (await this.#context.sandboxes.isElsewhere(sandbox.id).catch(() => true));
+    if (isLeft) this.#leftSince.set(id, since);
+    else this.#leftSince.delete(id);
+    return isLeft;
   }
 
   async #work(): Promise<void> {
@@ -90,11 +109,12 @@ export class Runner {
     const others: TaskRecord[] = [];
     for await (const task of this.#context.records.due("active", 0))
       if (!this.#runs.has(task.id)) others.push(task);
-    if (others.length > 0) {
-      // Read second, since a worker has a heartbeat before it has a task.
-      const living = await this.#lease.survey();
-      for (const task of others) if (!living.has(task.worker ?? "")) this.#take(task);
-    }
+    // Read second, since a worker has a heartbeat before it has a task.
+    const living = others.length > 0 ? await this.#lease.survey() : undefined;
+    const orphans = others.filter(({ worker = "" }) => !living?.has(worker));
+    const waiting = new Set([...orphans.map(({ id }) => id), ...this.#runs.keys()]);
+    for (const id of this.#leftSince.keys()) if (!waiting.has(id)) this.#leftSince.delete(id);
+    for (const task of orphans) this.#take(task);
     await Promise.all(
       [...this.#runs.values()].map(({ run }) =>
         run.review().catch((error) => {

@@ -64,7 +64,7 @@ export async function collect(context: TaskContext, attempt: Attempt): Promise<C
     message.seq === 1 ? order.title : headlineOf(await textOf(context, attempt, message.seq));
   await wakeSandbox(context, attempt);
   const { diff, ...found } = await patiently(attempt.signal, PATIENCE_MS, () =>
-    checkouts.collect(checkout, subject),
+    checkouts.collect(checkout, subject, earlier?.headCommit),
   );
   await retry(attempt.signal, () => records.putDiff(id, found.headCommit, diff));
   await attempt.commit(() => ({
@@ -80,7 +80,7 @@ export async function push(context: TaskContext, attempt: Attempt): Promise<Chan
   const { id, order, changes } = attempt.task;
   const checkout = begun(attempt);
   await patiently(attempt.signal, PATIENCE_MS, () =>
-    context.checkouts.push(checkout, changes?.headCommit),
+    context.checkouts.push(checkout, changes?.headCommit ?? checkout.baseCommit),
   );
   context.audit(attempt.caller, "push", id);
   return {

@@ -18,6 +18,7 @@ async function rig(diff = DIFF) {
   const [database, { config }] = await Promise.all([newDatabase(), load("")]);
   const turns = new Set<string>();
   const discarded: string[] = [];
+  const kept: { taskId: string; since: number }[] = [];
   async function* eventsOf(turnId: string, after: number) {
     for (const [at, type] of TURN.entries())
       if (at >= after) yield [{ turnId, seq: at + 1, type, data: {} }];
@@ -25,7 +26,11 @@ async function rig(diff = DIFF) {
   const services = {
     identity: { authenticator: { resume: async (caller) => caller } },
     workspaces: { namedAgents: async () => [], sandboxOf: async () => ({ id: "box" }) },
-    sandboxes: { get: async () => ({ status: "ready" }), endWithSession: async () => {} },
+    sandboxes: {
+      get: async () => ({ status: "ready" }),
+      endWithSession: async () => {},
+      isElsewhere: async () => false,
+    },
     agents: {
       providers: { choose: () => ({ name: "simple" }) },
       sessions: { create: async () => ({ id: "session" }) },
@@ -41,6 +46,7 @@ async function rig(diff = DIFF) {
       collect: async () => ({ headCommit: "b", diff, files: 1 }),
       push: async () => {},
       openPullRequest: async () => "pull/1",
+      kept: async () => kept,
       discard: async (id) => discarded.push(id),
     },
   };
@@ -60,7 +66,7 @@ async function rig(diff = DIFF) {
     onTestFinished(tasks.stop);
     return tasks;
   }
-  return { replica, turns, discarded, records: database.store.tasks };
+  return { replica, turns, discarded, kept, records: database.store.tasks };
 }
 
 async function eventsIn(batches: AsyncIterable<TaskEvent[]>): Promise<TaskEvent[]> {
@@ -128,4 +134,18 @@ test("a task past its retention is deleted, with its events, diff and clone", as
   expect((await tasks.diff(ada, recent.id)).bytes.equals(inTwoParts)).toBe(true);
   await tasks.forget(ada.subject.id);
   expect((await tasks.list(ada, {})).items).toEqual([]);
+});
+
+test("a clone goes once another replica has released its task, or it is old and has none", async () => {
+  const { replica, records, discarded, kept } = await rig();
+  const tasks = replica();
+  const [resting, released] = [await tasks.create(ada, REQUEST), await tasks.create(ada, REQUEST)];
+  for (const { id } of [resting, released]) await eventsIn(await tasks.watch(ada, id, 0, never));
+  const record = await records.get(released.id);
+  await records.commit(record, { ...record, phase: "released" }, []);
+  for (const taskId of ["foreign", resting.id, released.id])
+    kept.push({ taskId, since: Date.now() });
+  kept.push({ taskId: "forgotten", since: 0 });
+  tasks.start();
+  await expect.poll(() => discarded).toEqual([released.id, "forgotten"]);
 });

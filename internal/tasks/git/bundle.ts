@@ -7,8 +7,6 @@ const SIGNATURE = /^# v[23] git bundle$/;
 const PREAMBLE = new RegExp(`^(@object-format=sha(1|256)$|-${OBJECT_ID}( |$))`);
 const REF = new RegExp(`^(${OBJECT_ID}) (.*)$`);
 
-export const isObjectId = (text: string) => new RegExp(`^${OBJECT_ID}$`).test(text);
-
 export const refusedWork = (why: string) =>
   new GestaltError("failed_precondition", `the commits from the sandbox were refused: ${why}`);
 

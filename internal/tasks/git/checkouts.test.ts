@@ -1,7 +1,7 @@
 import { execFileSync } from "node:child_process";
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
-import { existsSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
 import { load } from "../../../test/support/config-fixture.js";
@@ -91,9 +91,9 @@ describeNeeding("checkouts", [GIT], () => {
       cp pre-commit reference-transaction`);
     const changes = await checkouts.collect(work, "--amend $(x)");
     expect(changes).toMatchObject({ files: 4, insertions: 2, deletions: 1, truncated: false });
-    expect(await checkouts.collect(work, "Again")).toEqual(changes);
-    await checkouts.push(work);
-    await checkouts.push(work);
+    expect(await checkouts.collect(work, "Again", changes.headCommit)).toEqual(changes);
+    await checkouts.push(work, changes.headCommit);
+    await checkouts.push(work, changes.headCommit);
     expect(server.git(remote, "log", "-1", "--format=%H %an %s", "work/x")).toBe(
       `${changes.headCommit} Gestalt --amend $(x)\n`,
     );
@@ -105,23 +105,29 @@ describeNeeding("checkouts", [GIT], () => {
     const secrets = [TOKEN, server.requests[0].authorization.slice("Basic ".length)];
     const seen = [...commands, ...lines, await sh(`env; cat .git/config ${state}/task_1/config`)];
     for (const secret of secrets) expect(seen.join()).not.toContain(secret);
+    expect(await checkouts.kept()).toEqual([{ taskId: "task_1", since: expect.any(Number) }]);
     await checkouts.discard("task_1");
     expect(readdirSync(state)).toEqual([]);
   });
 
-  test("whatever the agent does with branches, each push is a fast-forward", async () => {
-    const { checkouts, begin, sh, remote, url } = await rig();
+  test("whatever the agent does with branches, and on any machine, each push is a fast-forward", async () => {
+    const { checkouts, begin, sh, remote, url, state } = await rig();
     const work = await begin(url.replace("127.0.0.1", "git.invalid"));
+    let last: string | undefined;
     const after = async (command: string) => {
       await sh(command);
-      await checkouts.collect(work, "Ours");
-      await checkouts.push(work);
+      last = (await checkouts.collect(work, "Ours", last)).headCommit;
+      await checkouts.push(work, last);
       const subjects = server.git(remote, "log", "--format=%s", "main..work/x");
       return `${subjects}${server.git(remote, "show", "work/x:a.txt")}`.replaceAll("\n", " ");
     };
     expect(await after("echo 1 > a.txt; git commit -qam A; git checkout -q main")).toBe("A 1 ");
+    renameSync(state, `${state}.behind`);
     expect(await after("git checkout -qb other; echo 2 > a.txt; git commit -qam B")).toBe("B A 2 ");
+    rmSync(state, { recursive: true });
+    renameSync(`${state}.behind`, state);
     expect(await after("echo 3 > a.txt; git commit -qa --amend -m C")).toBe("Ours B A 3 ");
+    rmSync(state, { recursive: true });
     expect(await after("git checkout -q --orphan new; echo 4 > a.txt")).toBe("Ours Ours B A 4 ");
     await sh("rm -rf .git");
     await refused(checkouts.collect(work, "x"), "failed_precondition", /\.git folder is gone/);
@@ -135,14 +141,14 @@ describeNeeding("checkouts", [GIT], () => {
     const changes = await checkouts.collect(work, "Edit");
     server.refusal = `\u001b[31mno pushes on Fridays, ${TOKEN}`;
     await refused(
-      checkouts.push(work),
+      checkouts.push(work, changes.headCommit),
       "failed_precondition",
       /refused the push: remote: no pushes on Fridays, \[redacted\]/,
     );
     server.refusal = undefined;
     server.commit(remote, { "later.txt": "later\n" }, "dev");
     rmSync(state, { recursive: true });
-    await checkouts.push(work);
+    await checkouts.push(work, changes.headCommit);
     expect(server.git(remote, "rev-parse", "work/x").trim()).toBe(changes.headCommit);
     expect(await checkouts.collect(work, "Edit")).toEqual(changes);
   });
@@ -157,7 +163,7 @@ describeNeeding("checkouts", [GIT], () => {
     const { diff, ...changes } = await checkouts.collect(work, "Edit");
     expect(changes).toMatchObject({ truncated: true, files: 2, insertions: 5001 });
     expect(String(diff)).toMatch(/^diff --git a\/a.txt.*\n\+more\n$/s);
-    await checkouts.push(work);
+    await checkouts.push(work, changes.headCommit);
     expect(server.git(remote, "rev-parse", "work/x").trim()).toBe(changes.headCommit);
   });
 

@@ -52,15 +52,17 @@ export interface Checkouts {
   checkUnused(checkout: Checkout): Promise<void>;
   /** Puts the repository in the sandbox's workdir, on the new branch. */
   begin(checkout: Checkout, baseBranch: string | undefined): Promise<Start>;
-  /** Commits what is uncommitted in the sandbox, and brings the branch to the host. */
-  collect(checkout: Checkout & Start, message: string): Promise<Changes>;
+  /** Commits what is uncommitted in the sandbox, on top of what was collected last, and brings it to the host. */
+  collect(checkout: Checkout & Start, message: string, lastCommit?: string): Promise<Changes>;
   /** Pushes what was collected, which another daemon may have done, up to `headCommit`. It never forces. */
-  push(checkout: Checkout & Start, headCommit?: string): Promise<void>;
+  push(checkout: Checkout & Start, headCommit: string): Promise<void>;
   /** Gives the URL of the branch's pull request, which it opens unless there is one. */
   openPullRequest(
     checkout: Checkout & Start,
     text: { title: string; body: string },
   ): Promise<string>;
+  /** The tasks that this machine keeps something for, and since when. */
+  kept(): Promise<{ taskId: string; since: number }[]>;
   /** Removes what the host keeps for a task. */
   discard(taskId: string): Promise<void>;
 }

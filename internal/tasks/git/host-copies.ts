@@ -1,8 +1,8 @@
 import { existsSync } from "node:fs";
-import { mkdir, readdir, readFile, rename, rm, writeFile } from "node:fs/promises";
+import { mkdir, readdir, rename, rm, stat } from "node:fs/promises";
 import { join } from "node:path";
 import { GestaltError, hasCode } from "../../../sdk/errors.js";
-import { isObjectId, openBundle, refusedWork } from "./bundle.js";
+import { openBundle, refusedWork } from "./bundle.js";
 import type { Changes, Checkout, Start } from "./checkouts.js";
 import type { HostGit } from "./host-git.js";
 import { MAX_DIFF_BYTES, TRANSFER_MINUTES } from "./limits.js";
@@ -10,8 +10,6 @@ import { branchFault } from "./names.js";
 import type { Remotes } from "./remotes.js";
 import { quoted } from "./words.js";
 
-/** A file in the repository, with the last commit that came from the sandbox. */
-const COLLECTED = "COLLECTED";
 const BARE = ["--quiet", "--bare", "--template="];
 /** A local remote's git is ours too, but inherits none of our settings. */
 const RECEIVE_PACK =
@@ -98,9 +96,9 @@ export class HostCopies {
     });
   }
 
-  async collected(taskId: string): Promise<string | undefined> {
-    const text = await readFile(join(this.#folderOf(taskId), COLLECTED), "utf8").catch(() => "");
-    return isObjectId(text) ? text : undefined;
+  async has({ taskId, signal }: Checkout, commit: string): Promise<boolean> {
+    const call = { folder: this.#folderOf(taskId), signal };
+    return (await this.#git.attempt(["cat-file", "-e", commit], call)).ok;
   }
 
   /** Takes a bundle from the sandbox, which may hold anything, and gives its head. */
@@ -118,7 +116,6 @@ export class HostCopies {
     ]);
     if (type.stdout.toString() !== "commit\n" || !descent.ok)
       throw refusedWork(`they do not descend from ${checkout.baseCommit}`);
-    await writeFile(join(folder, COLLECTED), head);
     return head;
   }
 
@@ -159,6 +156,16 @@ export class HostCopies {
         ...["--", remote, `${head}:refs/heads/${checkout.branch}`],
       ],
     });
+  }
+
+  async list(): Promise<{ taskId: string; since: number }[]> {
+    const copies = [];
+    for (const name of existsSync(this.#root) ? await readdir(this.#root) : []) {
+      const [, taskId] = /^([\w-]+)(?:\.draft)?$/.exec(name) ?? [];
+      const found = await stat(join(this.#root, name)).catch(() => undefined);
+      if (taskId && found) copies.push({ taskId, since: found.mtimeMs });
+    }
+    return copies;
   }
 
   async remove(taskId: string): Promise<void> {

@@ -28,11 +28,11 @@ git -c checkout.workers=4 read-tree --reset -u "$base"
 `;
 
 /**
- * Also takes the last commit that the host has, and reads a commit message. It prints a bundle of
- * what is new, or nothing. The result always descends from that commit, so no push needs force.
+ * Also takes the task's last commit and one that the host has, and reads a commit message. It prints a
+ * bundle of what the host lacks, or nothing. The result descends from both, so no push needs force.
  */
 export const COMMIT = `${PREPARE}
-known=$5
+known=$5 held=$6
 [ -d .git ] || { echo "the workdir's .git folder is gone" >&2; exit 1; }
 find .git -path .git/objects -prune -o -name '*.lock' -type f -exec rm -f {} +
 # Status 1 is for what was left out, such as a nested repository without commits.
@@ -57,5 +57,5 @@ elif [ "$tree" != "$(tree_of "$head")" ]; then
 fi
 git update-ref "$branch" "$head"
 git symbolic-ref HEAD "$branch"
-[ "$head" = "$known" ] || git bundle create - "$branch" "^$known"
+[ "$head" = "$held" ] || git bundle create - "$branch" "^$held"
 `;

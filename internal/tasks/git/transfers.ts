@@ -13,7 +13,7 @@ const NO_CHANGES = {
   insertions: 0,
   deletions: 0,
 };
-/** For edits that are found only when a lost copy is made again. */
+/** For edits that are found only when a lost copy is made again. They wait for the next push. */
 const LATE_MESSAGE = "Add the remaining changes";
 
 export interface TransferParts {
@@ -25,11 +25,12 @@ export interface TransferParts {
 
 /** The order in which commits pass between the remote, the host's copy and the sandbox's. */
 export function createCheckouts({ locations, host, sandbox, github }: TransferParts): Checkouts {
-  async function gather(checkout: Checkout & Start, message: string): Promise<string> {
+  /** `last` is from the task's record: this machine's copy is behind if another has had the task. */
+  async function gather(checkout: Checkout & Start, message: string, last: string) {
     await host.restore(checkout);
-    const known = (await host.collected(checkout.taskId)) ?? checkout.baseCommit;
-    const bundle = await sandbox.commit(checkout, known, message);
-    return bundle.length > 0 ? host.receive(checkout, bundle) : known;
+    const held = (await host.has(checkout, last)) ? last : checkout.baseCommit;
+    const bundle = await sandbox.commit(checkout, { last, held }, message);
+    return bundle.length > 0 ? host.receive(checkout, bundle) : held;
   }
 
   return {
@@ -57,8 +58,8 @@ export function createCheckouts({ locations, host, sandbox, github }: TransferPa
       return start;
     },
 
-    async collect(checkout, message): Promise<Changes> {
-      const headCommit = await gather(checkout, message);
+    async collect(checkout, message, lastCommit = checkout.baseCommit): Promise<Changes> {
+      const headCommit = await gather(checkout, message, lastCommit);
       if (headCommit === checkout.baseCommit) {
         checkout.log("Nothing has changed");
         return { ...NO_CHANGES, headCommit };
@@ -70,16 +71,15 @@ export function createCheckouts({ locations, host, sandbox, github }: TransferPa
     },
 
     async push(checkout, headCommit) {
-      const { taskId, repository, branch, log } = checkout;
+      const { repository, branch, log } = checkout;
       await host.restore(checkout);
-      const known = await host.collected(taskId);
-      const isCurrent = known !== undefined && known === (headCommit ?? known);
-      const head = isCurrent ? known : await gather(checkout, LATE_MESSAGE);
-      await host.push(checkout, head);
+      if (!(await host.has(checkout, headCommit))) await gather(checkout, LATE_MESSAGE, headCommit);
+      await host.push(checkout, headCommit);
       log(`Pushed ${branch} to ${repository.name}`);
     },
 
     openPullRequest: (checkout, text) => github.openPullRequest(checkout, text),
+    kept: () => host.list(),
     discard: (taskId) => host.remove(taskId),
   };
 }

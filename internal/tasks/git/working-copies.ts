@@ -13,7 +13,7 @@ interface Step {
   /** Completes "cannot …". */
   readonly what: string;
   readonly script: string;
-  readonly argument: string;
+  readonly args: readonly string[];
   readonly stdin: AsyncIterable<Uint8Array>;
 }
 
@@ -33,23 +33,27 @@ export class WorkingCopies {
     }
     await this.#run(checkout, {
       ...{ what: "check out the repository", script: CHECK_OUT },
-      ...{ argument: checkout.baseBranch, stdin: pack() },
+      ...{ args: [checkout.baseBranch], stdin: pack() },
     });
   }
 
-  /** Gives a bundle of the commits after `known`, or no bytes if there are none. */
-  commit(checkout: Checkout & Start, known: string, message: string): Promise<Buffer> {
+  /** Commits on top of `last`. Gives a bundle of the commits after `held`, or no bytes if there are none. */
+  commit(
+    checkout: Checkout & Start,
+    { last, held }: { readonly last: string; readonly held: string },
+    message: string,
+  ): Promise<Buffer> {
     async function* text() {
       yield Buffer.from(`${message.replaceAll("\0", "").trim()}\n`);
     }
     const what = "commit the work";
-    return this.#run(checkout, { what, script: COMMIT, argument: known, stdin: text() });
+    return this.#run(checkout, { what, script: COMMIT, args: [last, held], stdin: text() });
   }
 
-  async #run(checkout: Checkout & Start, { what, script, argument, stdin }: Step): Promise<Buffer> {
+  async #run(checkout: Checkout & Start, { what, script, args, stdin }: Step): Promise<Buffer> {
     const { caller, sandboxId, branch, baseCommit, signal } = checkout;
     const { name, email } = this.#committer;
-    const argv = ["sh", "-c", script, "sh", branch, baseCommit, name, email, argument];
+    const argv = ["sh", "-c", script, "sh", branch, baseCommit, name, email, ...args];
     const request = { argv, timeout: `${TRANSFER_MINUTES}m` };
     const frames = await this.#sandboxes.stream(caller, sandboxId, request, { signal, stdin });
     const tooLarge = () =>
