@@ -113,6 +113,7 @@ export class ProviderChannel implements Channel {
     const message = this.#telemetry.mask(error.message);
     switch (error.code) {
       case "unavailable":
+        this.#supervisor.suspect?.();
         return new GestaltError(error.code, `${label} is unavailable: ${message}`);
       case "deadline_exceeded":
         return new GestaltError(error.code, `${label} did not answer in time`);
