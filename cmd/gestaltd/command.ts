@@ -1,4 +1,4 @@
-import { InvalidArgumentError, Option } from "commander";
+import { type Command, InvalidArgumentError, Option } from "commander";
 
 export function configOption(): Option {
   return new Option(
@@ -22,6 +22,9 @@ export function artifactsOption(): Option {
     "where releases are unpacked, in place of server.artifactsDir",
   );
 }
+
+export const withDeployment = (command: Command) =>
+  command.addOption(configOption()).addOption(lockfileOption()).addOption(artifactsOption());
 
 export function parsePort(text: string): number {
   if (/^\d{1,5}$/.test(text) && Number(text) <= 65_535) return Number(text);

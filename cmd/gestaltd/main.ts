@@ -4,6 +4,7 @@ import { VERSION } from "../../internal/config/version.js";
 import { messageOf } from "../../sdk/errors.js";
 import { examples, subcommand } from "../help.js";
 import { addAuthzCommands } from "./authz/commands.js";
+import { addBackupCommands } from "./backup/commands.js";
 import { artifactsOption, configOption, lockfileOption, parsePort } from "./command.js";
 import { addIdentityCommands } from "./identity/commands.js";
 import { addProviderCommands } from "./provider/commands.js";
@@ -71,6 +72,7 @@ subcommand(
   .addOption(artifactsOption())
   .action(async (options) => (await import("./doctor.js")).doctor(options));
 
+addBackupCommands(program);
 addProviderCommands(program);
 addIdentityCommands(program);
 addAuthzCommands(program);

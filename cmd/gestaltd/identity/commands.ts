@@ -1,12 +1,9 @@
 import { type Command, Option } from "commander";
 import { examples, subcommand } from "../../help.js";
-import { artifactsOption, configOption, lockfileOption } from "../command.js";
+import { withDeployment } from "../command.js";
 
 const CREATE = "gestaltd tokens create --subject service_account:ci";
 const ROTATE = "gestaltd keys rotate --config prod.yaml";
-
-const withDeployment = (command: Command) =>
-  command.addOption(configOption()).addOption(lockfileOption()).addOption(artifactsOption());
 
 export function addIdentityCommands(program: Command): void {
   const tokens = program
