@@ -41,4 +41,5 @@ export type { Lifecycle, Provider, ProviderDefinition } from "./provider/provide
 export { serve } from "./provider/serve.js";
 export type { CallContext, CallOptions } from "./rpc/index.js";
 export * from "./runtime/index.js";
+export * from "./s3/index.js";
 export { defineSecretsProvider, type SecretsBackend } from "./secrets/provider.js";

@@ -1,9 +1,14 @@
-import { hostServiceVariable, type ProviderKindName } from "../../sdk/provider/protocol.js";
+import {
+  type HostServiceName,
+  hostServiceVariable,
+  type ProviderKindName,
+} from "../../sdk/provider/protocol.js";
 import type { Channel, Implementation } from "../../sdk/rpc/index.js";
 import type { PreparedProvider } from "../artifacts/types.js";
 import type { IndexedDBBinding, ProviderEntry } from "../config/types.js";
 import { scopedCache } from "./cache-service.js";
 import { scopedIndexedDB } from "./indexeddb-service.js";
+import { scopedS3 } from "./s3-service.js";
 
 /** A socket that the daemon serves to one provider, and the variables that hold its address. */
 export interface Binding {
@@ -13,16 +18,17 @@ export interface Binding {
 
 type ChannelOf = (kind: ProviderKindName, name: string) => Channel;
 
-/** The storage and caches that an entry's config gives it. */
+/** The storage, caches and object stores that an entry's config gives it. */
 export function storageBindings(entry: ProviderEntry, channelOf: ChannelOf): Binding[] {
-  const { indexeddb, namedIndexedDB, cache } = entry;
-  const caches = cache.map((name) => ({
-    variables: [
-      hostServiceVariable("CACHE", name),
-      ...(cache.length === 1 ? [hostServiceVariable("CACHE")] : []),
-    ],
-    services: scopedCache(channelOf("cache", name), entry.name),
-  }));
+  const { indexeddb, namedIndexedDB } = entry;
+  const listed = (kind: "cache" | "s3", service: HostServiceName, scope: typeof scopedCache) =>
+    entry[kind].map((name) => ({
+      variables: [
+        hostServiceVariable(service, name),
+        ...(entry[kind].length === 1 ? [hostServiceVariable(service)] : []),
+      ],
+      services: scope(channelOf(kind, name), entry.name),
+    }));
   const store = (binding: IndexedDBBinding, name?: string) => ({
     variables: [hostServiceVariable("INDEXEDDB", name)],
     services: scopedIndexedDB(channelOf("indexeddb", binding.provider), binding),
@@ -30,7 +36,8 @@ export function storageBindings(entry: ProviderEntry, channelOf: ChannelOf): Bin
   return [
     ...(indexeddb ? [store(indexeddb)] : []),
     ...namedIndexedDB.map((binding) => store(binding, binding.provider)),
-    ...caches,
+    ...listed("cache", "CACHE", scopedCache),
+    ...listed("s3", "S3", scopedS3),
   ];
 }
 
@@ -45,6 +52,7 @@ export function dependenciesOf({
   return [
     ...named("indexeddb", stores),
     ...named("cache", entry.cache),
+    ...named("s3", entry.s3),
     ...named("plugin", requires),
   ];
 }

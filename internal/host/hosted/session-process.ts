@@ -147,7 +147,7 @@ export class SessionProcess implements Process {
       binding.variables.map((variable) => [`${variable}_TOKEN`, token] as const),
     );
     const [clash] = tokens.find(([variable]) => variable in variables) ?? [];
-    if (clash) throw new Error(`${clash} would name both a token and a cache; rename the cache`);
+    if (clash) throw new Error(`${clash} would name both a token and a binding; rename its entry`);
     return Object.fromEntries(tokens);
   }
 
