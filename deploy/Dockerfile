@@ -36,7 +36,7 @@ ENV GESTALT_CONFIG=/etc/gestaltd/config.yaml
 # connects to none of these and records none.
 RUN GESTALT_ENCRYPTION_KEY=only-for-init-and-never-stored \
     BASE_URL=http://localhost \
-    DATABASE_URL=postgres://localhost/unused \
+    DATABASE_URL=postgres://unused@localhost/unused \
     VALKEY_ADDRESS=localhost \
     gestaltd init \
  && chmod -R a+rX /etc/gestaltd
