@@ -1,3 +1,5 @@
+import { within } from "../../async/within.js";
+import { GestaltError } from "../../errors.js";
 import type { Lifecycle } from "../../provider/provider.js";
 import type { CallContext } from "../../rpc/index.js";
 import { MAX_STORES } from "../limits.js";
@@ -8,6 +10,9 @@ import { ChangeFeed } from "./feed.js";
 import { StoreLocks } from "./locks.js";
 import { type Address, backendReader, type Reader } from "./reader.js";
 import { checkName, claimFormat, invalid } from "./schema.js";
+
+/** Less than the daemon waits by default, so that a silent database does not pass for a hung provider. */
+const HEALTH_MS = 3000;
 
 /** A configured backend, with what all of its calls share. */
 export class Database implements Lifecycle {
@@ -59,7 +64,12 @@ export class Database implements Lifecycle {
   }
 
   async checkHealth(): Promise<void> {
-    await this.backend.checkHealth?.();
+    const answered = Promise.resolve(this.backend.checkHealth?.()).then(() => true);
+    if (await within(HEALTH_MS, answered)) return;
+    throw new GestaltError(
+      "unavailable",
+      `the database gave no answer within ${HEALTH_MS / 1000} s`,
+    );
   }
 
   async drain(): Promise<void> {
