@@ -9,6 +9,7 @@ import { defineProvider, type Provider, type ProviderDefinition } from "../../pr
 import { type CallContext, type Implementation, implement } from "../../rpc/index.js";
 import { checkPrecondition, storesOf } from "../preconditions.js";
 import type { IndexedDBBackend } from "./backend.js";
+import { backupService, onlyWhole } from "./backup/service.js";
 import { createStore, deleteMatching, deleteStore } from "./bulk.js";
 import { serveCursor } from "./cursor-stream.js";
 import { checkStores, Database } from "./database.js";
@@ -36,7 +37,11 @@ export function defineIndexedDBProvider<Config>(
       configure: async (config, context) =>
         Database.open(await definition.configure(config, context)),
     },
-    (database) => [baseService(database), extensionService(database)],
+    (database) => [
+      baseService(onlyWhole(database)),
+      extensionService(onlyWhole(database)),
+      backupService(database),
+    ],
   );
 }
 
