@@ -70,6 +70,27 @@ describeNeeding("runtime/docker's ways in and out", [PODMAN], () => {
       test("go both ways", () => carriesConnections(systemWithout("perl"), "python3 -I -c"));
     });
 
+    test("go through the replica that started the command, in a sandbox that two share", async () => {
+      const config = { sharedAs: "production" };
+      const one = await dockerRig(podman, config, "1".repeat(16));
+      const other = await dockerRig(podman, config, "2".repeat(16));
+      const box = await one.create({ egress: true });
+      await one.create({ id: "hosted-1" });
+      expect((await other.backend.list()).sandboxes).toEqual([box.id]);
+
+      const same = await other.create(box.spec);
+      expect(await same.sh(`printf a | ${TO_PROXY} | tee shared`)).toBe("abye");
+      expect(await box.sh(`${TO_PROXY} <shared`)).toBe("abyebye");
+      expect(await same.sh("netstat -ltn | grep -c ':6[3-5][0-9][0-9][0-9] '")).toBe("2\n");
+      expect([one.egress.openedBy, other.egress.openedBy]).toEqual([[box.id], [box.id]]);
+
+      await other.backend.suspend(box.id);
+      await other.backend.resume(box.spec);
+      await expect.poll(() => box.sh(`printf b | ${TO_PROXY}`)).toBe("bbye");
+      await other.backend.destroy(box.id);
+      expect((await one.backend.list()).sandboxes).toEqual(["hosted-1"]);
+    });
+
     test("need egress to get out, and get it back when its bridge is killed", async () => {
       const { backend, create, egress } = await dockerRig(podman);
       const closed = await create();

@@ -1,6 +1,8 @@
 import { randomBytes } from "node:crypto";
 import { once } from "node:events";
+import { writeFileSync } from "node:fs";
 import { type AddressInfo, connect, createServer, type Server, type Socket } from "node:net";
+import { join } from "node:path";
 import type { Command, NewSandbox } from "gestaltd/sdk";
 import { onTestFinished } from "vitest";
 import { dockerBackend } from "../../providers/runtime/docker/backend.js";
@@ -43,11 +45,13 @@ export async function echoingEgress() {
 }
 
 /** The backend of `runtime/docker` in this process. What it made is removed when the test ends. */
-export async function dockerRig(podman: Podman, config: Config = {}) {
+export async function dockerRig(podman: Podman, config: Config = {}, owner?: string) {
   const state = scratchFolder();
+  // The owner file decides the proxy's port, which two rigs must not share by chance.
+  if (owner) writeFileSync(join(state, "owner"), owner);
   const egress = await echoingEgress();
   const backend = dockerBackend({ ...podman.config, ...config }, state, egress);
-  const names = new Names(state);
+  const names = new Names(state, config.sharedAs);
   onTestFinished(async () => {
     backend.close();
     for (const { Id } of await podman.docker.listContainers({ all: true, filters: names.filters }))

@@ -28,7 +28,7 @@ export function dockerBackend(
   const settings = withDefaults(config);
   const engine = new Engine(settings);
   const images = new Images(engine, settings);
-  const names = new Names(stateDirectory);
+  const names = new Names(stateDirectory, settings.sharedAs);
   const snapshots = new Snapshots(engine, names);
   const containers = new Map<string, { container: Container; users: number; exists: boolean }>();
   const coversOf = (id: string) => join(stateDirectory, "covers", id);
@@ -91,9 +91,17 @@ export function dockerBackend(
   }
 
   async function labelsOfContainers({ all }: { all: boolean }) {
+    const known = [...containers].filter(([, { users }]) => users === 0);
     const found = await engine.call("list sandboxes", (docker, abortSignal) =>
       docker.listContainers({ all, filters: names.filters, abortSignal }),
     );
+    // Another replica may have removed them.
+    const present = new Set(found.map(({ Labels }) => Labels[LABELS.sandbox]));
+    for (const [id, entry] of all ? known : []) {
+      if (present.has(id) || entry.users > 0 || containers.get(id) !== entry) continue;
+      entry.container.close();
+      containers.delete(id);
+    }
     return found.flatMap(({ Labels, Names }) => {
       const id = Labels[LABELS.sandbox] ?? "";
       // A container that someone starts from a snapshot by hand inherits the labels.

@@ -14,6 +14,7 @@ export interface Config {
   readonly cpus?: number;
   readonly diskBytes?: number;
   readonly ociRuntime?: string;
+  readonly sharedAs?: string;
 }
 
 const DEFAULTS = {

@@ -1,13 +1,13 @@
 import type { Duplex } from "node:stream";
 import type { ContainerInspectInfo } from "dockerode";
 import { type Command, GestaltError } from "gestaltd/sdk";
-import { type Bridge, PROXY_VARIABLES, startBridge } from "./bridge/index.js";
+import { type Bridge, proxyVariables, startBridge } from "./bridge/index.js";
 import { runCommand, type Supervisor } from "./command.js";
 import { type Engine, ignoring, Refusal, textOf } from "./engine.js";
 import { LABELS, type Names } from "./names.js";
 import { type StartShell, shellsIn } from "./shell.js";
 import { Queue, within } from "./waiting.js";
-import { BRIDGE_MARK, type Mark, Warden } from "./warden.js";
+import { bridgeMark, type Mark, Warden } from "./warden.js";
 
 /** Twice this, and a stop, fit in the time that the SDK allows a kill. */
 const KILL_TIMEOUT_MS = 3000;
@@ -82,7 +82,7 @@ export class Container {
 
   async exec(command: Command): Promise<number> {
     if (!this.#warden?.isAlive) await this.inTurn(() => this.revive());
-    const env = { ...(this.#hasEgress && PROXY_VARIABLES), ...command.env };
+    const env = { ...(this.#hasEgress && proxyVariables(this.#around.names.lane)), ...command.env };
     return runCommand(this.#supervisor, { ...command, env });
   }
 
@@ -155,9 +155,11 @@ export class Container {
 
   async #attachBridge(): Promise<Bridge> {
     if (this.#bridge?.isAlive) return this.#bridge;
+    const { lane } = this.#around.names;
     // An earlier one may hold the proxy's port still.
-    await within(KILL_TIMEOUT_MS, (await this.#attachWarden()).kill(BRIDGE_MARK));
+    await within(KILL_TIMEOUT_MS, (await this.#attachWarden()).kill(bridgeMark(lane)));
     const bridge = await startBridge({
+      lane,
       startShell: this.#shells,
       // A stray connection must not start a container that has been stopped.
       run: (command) => runCommand({ ...this.#supervisor, startShell: this.#shells }, command),

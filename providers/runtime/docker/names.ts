@@ -1,4 +1,4 @@
-import { randomBytes } from "node:crypto";
+import { hash, randomBytes } from "node:crypto";
 import { existsSync, linkSync, mkdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { GestaltError } from "gestaltd/sdk";
@@ -9,19 +9,28 @@ export const LABELS = {
   egress: "gestaltd.egress",
 } as const;
 
+/** As many as there are ports above the proxy's usual one. */
+const LANES = 2400;
+
 /** What ties containers and images to one entry of one deployment, on an engine that others share. */
 export class Names {
   readonly owner: string;
   /** With a registry's name in it, Docker and Podman spell it alike. Nothing is pushed there. */
   readonly snapshotRepository: string;
+  /** Keeps this replica's bridge in a container apart from the others'. Zero if nothing is shared. */
+  readonly lane: number;
+  readonly #replica: string;
 
-  constructor(stateDirectory: string) {
-    this.owner = readOwner(stateDirectory);
+  constructor(stateDirectory: string, sharedAs?: string) {
+    this.#replica = readOwner(stateDirectory);
+    this.owner = sharedAs ? hash("sha256", sharedAs, "hex").slice(0, 16) : this.#replica;
+    this.lane = sharedAs ? 1 + (Number.parseInt(this.#replica.slice(0, 8), 16) % LANES) : 0;
     this.snapshotRepository = `localhost/gestalt-${this.owner}`;
   }
 
+  /** Only sandboxes with a record are shared. Another replica would take a hosted provider's for a stray. */
   container(id: string): string {
-    return `gestalt-${this.owner}-${id}`;
+    return `gestalt-${id.startsWith("sbx_") ? this.owner : this.#replica}-${id}`;
   }
 
   /** For the engine's lists. */

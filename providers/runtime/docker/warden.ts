@@ -12,7 +12,8 @@ const START_TIMEOUT_MS = 20_000;
  */
 export type Mark = number;
 
-export const BRIDGE_MARK: Mark = 2 ** 40;
+const BRIDGE_MARK: Mark = 2 ** 40;
+export const bridgeMark = (lane: number): Mark => BRIDGE_MARK - lane;
 export const newMark = (): Mark => randomInt(BRIDGE_MARK + 1, 2 * BRIDGE_MARK);
 
 /**

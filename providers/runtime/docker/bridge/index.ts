@@ -1,10 +1,10 @@
 import { GestaltError } from "gestaltd/sdk";
 import { type StartShell, sh } from "../shell.js";
 import { within } from "../waiting.js";
-import { BRIDGE_MARK } from "../warden.js";
+import { bridgeMark } from "../warden.js";
 import type { Bridge, OpenEgress } from "./bridge.js";
 import { MultiplexBridge } from "./multiplex.js";
-import { NETCAT, NetcatBridge, type Run } from "./netcat.js";
+import { NetcatBridge, netcat, type Run } from "./netcat.js";
 import { NODE, PERL, PYTHON } from "./programs.js";
 
 export type { Bridge } from "./bridge.js";
@@ -12,38 +12,41 @@ export type { Bridge } from "./bridge.js";
 const START_TIMEOUT_MS = 20_000;
 /** Above the ports that Linux hands out, and unlike those that servers choose. */
 const PROXY_PORT = 63128;
-const PROXY_URL = `http://127.0.0.1:${PROXY_PORT}`;
 const DIRECT = "localhost,127.0.0.1,::1";
 
-export const PROXY_VARIABLES = {
-  ...{ HTTP_PROXY: PROXY_URL, HTTPS_PROXY: PROXY_URL, NO_PROXY: DIRECT },
-  ...{ http_proxy: PROXY_URL, https_proxy: PROXY_URL, no_proxy: DIRECT },
-  NODE_USE_ENV_PROXY: "1",
-};
+export function proxyVariables(lane: number) {
+  const url = `http://127.0.0.1:${PROXY_PORT + lane}`;
+  return {
+    ...{ HTTP_PROXY: url, HTTPS_PROXY: url, NO_PROXY: DIRECT },
+    ...{ http_proxy: url, https_proxy: url, no_proxy: DIRECT },
+    NODE_USE_ENV_PROXY: "1",
+  };
+}
 
 /**
  * Takes the port to listen on or 0, the three programs, and the path at which a hosted provider has
  * our Node. The lightest comes first. Its first byte says what started: `m`, `n`, or `-` for nothing.
  */
-const LAUNCHER = sh`exec 2>/dev/null
-ulimit -m ${BRIDGE_MARK}
+const launcher = (lane: number) => sh`exec 2>/dev/null
+ulimit -m ${bridgeMark(lane)}
 unset NODE_OPTIONS PERL5OPT PERL_UNICODE
 cd /
 perl -MFcntl -MSocket -e 1 && exec perl -e "$2" "$1"
 python3 -I -c 'import select, socket, struct' && exec python3 -I -c "$3" "$1"
 for node in node "$5"; do "$node" -v >/dev/null && exec "$node" -e "$4" "$1"; done
 busybox nc --help 2>&1 | busybox grep -q -e '-e PROG' || { printf -; exit; }
-${NETCAT}`;
+${netcat(lane)}`;
 
 interface Needs {
+  readonly lane: number;
   readonly startShell: StartShell;
   readonly run: Run;
   readonly openEgress: OpenEgress;
 }
 
-export async function startBridge({ startShell, run, openEgress }: Needs): Promise<Bridge> {
-  const port = openEgress ? PROXY_PORT : 0;
-  const shell = await startShell(LAUNCHER, [`${port}`, PERL, PYTHON, NODE, process.execPath]);
+export async function startBridge({ lane, startShell, run, openEgress }: Needs): Promise<Bridge> {
+  const port = openEgress ? PROXY_PORT + lane : 0;
+  const shell = await startShell(launcher(lane), [`${port}`, PERL, PYTHON, NODE, process.execPath]);
   const first = (await within(START_TIMEOUT_MS, shell.output.next()))?.value?.bytes;
   const kind = first?.toString("latin1", 0, 1);
   async function* rest() {
@@ -51,7 +54,7 @@ export async function startBridge({ startShell, run, openEgress }: Needs): Promi
     for await (const { stream, bytes } of shell.output) if (stream === "stdout") yield bytes;
   }
   if (kind === "m") return new MultiplexBridge(shell.input, rest(), openEgress);
-  if (kind === "n") return new NetcatBridge(shell.input, rest(), openEgress, run);
+  if (kind === "n") return new NetcatBridge(shell.input, rest(), { lane, openEgress, run });
   shell.input.destroy();
   if (kind !== "-") throw new GestaltError("unavailable", "the sandbox's bridge did not start");
   throw new GestaltError(

@@ -8,14 +8,14 @@ import { type Bridge, nothingListens, type OpenEgress, tooManyConnections } from
 /** In each direction. Each costs the sandbox up to 7 processes. */
 const MAX_CONNECTIONS = 16;
 const CONNECT_TIMEOUT_MS = 15_000;
-const PIPES = "/dev/shm/.gestalt-bridge";
+const pipesOf = (lane: number) => `/dev/shm/.gestalt-bridge-${lane}`;
 
 /**
  * Joins the connection on its standard streams to two named pipes, and announces their number. Their
  * folder appears only after the launcher has printed its first byte.
  */
-const ON_ACCEPT = `pipes=${PIPES}/$$
-until [ -d ${PIPES} ]; do :; done
+const onAccept = (lane: number) => `pipes=${pipesOf(lane)}/$$
+until [ -d ${pipesOf(lane)} ]; do :; done
 busybox mkfifo $pipes.out $pipes.in || exit
 echo $$ >&3
 exec 4<&0
@@ -25,13 +25,13 @@ kill $!
 busybox rm -f $pipes.out $pipes.in`;
 
 /** The end of the launcher, whose first argument is the port to listen on or 0. */
-export const NETCAT = sh`if [ "$1" != 0 ]; then
-  busybox rm -rf ${PIPES}
-  busybox nc -ll -p "$1" -e /bin/sh -c '${ON_ACCEPT}' 3>&1 &
+export const netcat = (lane: number) => sh`if [ "$1" != 0 ]; then
+  busybox rm -rf ${pipesOf(lane)}
+  busybox nc -ll -p "$1" -e /bin/sh -c '${onAccept(lane)}' 3>&1 &
   until busybox grep -qE ":$(printf %04X "$1") 0+:0000 0A" /proc/net/tcp*; do kill -0 $! || exit; done
 fi
 printf n
-busybox mkdir -p ${PIPES} && read -r _
+busybox mkdir -p ${pipesOf(lane)} && read -r _
 kill -9 0`;
 
 /** `nc` does not say when it has connected, so this looks for a listener first, and prints a dot. */
@@ -43,16 +43,24 @@ exec busybox nc $host "$port"`;
 
 export type Run = (command: Command) => Promise<number>;
 
+interface Parts {
+  readonly lane: number;
+  readonly openEgress: OpenEgress;
+  readonly run: Run;
+}
+
 /** For an image that has only BusyBox. It runs commands for each connection, so it is slow to connect. */
 export class NetcatBridge implements Bridge {
   readonly ended: Promise<void>;
   readonly #input: Writable;
+  readonly #pipes: string;
   readonly #run: Run;
   readonly #dialled = new Set<Duplex>();
   readonly #accepted = new Set<Duplex>();
   #onRoom = () => {};
 
-  constructor(input: Writable, output: AsyncIterable<Buffer>, openEgress: OpenEgress, run: Run) {
+  constructor(input: Writable, output: AsyncIterable<Buffer>, { lane, openEgress, run }: Parts) {
+    this.#pipes = pipesOf(lane);
     this.#input = input;
     this.#run = run;
     this.ended = this.#listen(output, openEgress)
@@ -93,7 +101,7 @@ export class NetcatBridge implements Bridge {
           await new Promise<void>((resolve) => (this.#onRoom = resolve));
         }
         if (!openEgress || !/^\d{1,10}$/.test(line) || !this.isAlive) return;
-        const connection = this.#pickUp(`${PIPES}/${line}`);
+        const connection = this.#pickUp(`${this.#pipes}/${line}`);
         pipeline(connection, openEgress(), connection, () => {});
       }
       if (rest.length > 10) return;
