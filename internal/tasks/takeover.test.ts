@@ -1,5 +1,6 @@
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import type { TaskEvent } from "../../sdk/client/schemas/tasks.js";
+import { GestaltError } from "../../sdk/errors.js";
 import { IndexedDB } from "../../sdk/indexeddb/index.js";
 import type { Channel } from "../../sdk/rpc/index.js";
 import { load } from "../../test/support/config-fixture.js";
@@ -66,7 +67,7 @@ async function rig(diff = DIFF) {
     onTestFinished(tasks.stop);
     return tasks;
   }
-  return { replica, turns, discarded, kept, records: database.store.tasks };
+  return { replica, turns, discarded, kept, services, records: database.store.tasks };
 }
 
 async function eventsIn(batches: AsyncIterable<TaskEvent[]>): Promise<TaskEvent[]> {
@@ -148,4 +149,23 @@ test("a clone goes once another replica has released its task, or it is old and 
   kept.push({ taskId: "forgotten", since: 0 });
   tasks.start();
   await expect.poll(() => discarded).toEqual([released.id, "forgotten"]);
+});
+
+test("a task whose sandbox is elsewhere is left for a while, and then fails with the reason", async () => {
+  const { replica, services } = await rig();
+  const why = "sandbox box lives on another replica's machine";
+  const isElsewhere = vi.fn(async () => true);
+  services.sandboxes.isElsewhere = isElsewhere;
+  services.checkouts.begin = () => Promise.reject(new GestaltError("failed_precondition", why));
+  const tasks = replica();
+  const { id } = await tasks.create(ada, REQUEST);
+  tasks.start();
+  await expect.poll(() => isElsewhere.mock.calls.length).toBeGreaterThan(1);
+  expect(await tasks.get(ada, id)).toMatchObject({ status: "pending" });
+
+  const now = performance.now.bind(performance);
+  const clock = vi.spyOn(performance, "now").mockImplementation(() => now() + 30_000);
+  onTestFinished(() => clock.mockRestore());
+  await eventsIn(await tasks.watch(ada, id, 0, never));
+  expect(await tasks.get(ada, id)).toMatchObject({ status: "failed", statusMessage: why });
 });
