@@ -88,6 +88,10 @@ describeNeeding("the s3 provider on moto", [MOTO, BUBBLEWRAP], () => {
         providers: {
           ...{ agent: null, cache: null, authorization: null },
           s3: {
+            walled: {
+              ...{ source: "s3", config: moto.config, env: AWS_TEST_ENV },
+              egress: { allowedHosts: [] },
+            },
             "team-assets": {
               ...{ source: "s3", config: moto.config, env: AWS_TEST_ENV },
               egress: { allowedHosts: ["127.0.0.1"] },
@@ -97,6 +101,7 @@ describeNeeding("the s3 provider on moto", [MOTO, BUBBLEWRAP], () => {
         plugins: {
           ...{ httpbin: null, notes: null },
           plain: { source: "./files", s3: ["team-assets"] },
+          both: { source: "./files", s3: ["team-assets", "walled"] },
           confined: { source: "./files", s3: ["team-assets"], egress: { allowedHosts: [] } },
           hosted: { source: "./files", s3: ["team-assets"], ...hostedIn("remote") },
         },
@@ -121,6 +126,16 @@ describeNeeding("the s3 provider on moto", [MOTO, BUBBLEWRAP], () => {
       expect(JSON.stringify((await call("plain/get", { key: "a", store: "other" })).json)).toMatch(
         /GESTALT_S3_SOCKET_OTHER is not set; list the object store under `s3`/,
       );
+    });
+
+    test("a plugin with two stores must name one, and each keeps to its egress policy", async () => {
+      const put = async (store?: string) => (await call("both/put", { key: "a", store })).json;
+      expect(await put()).toMatchObject({ code: "not_configured" });
+      expect(await put("team-assets")).toEqual({ key: "a" });
+      expect(await put("walled")).toMatchObject({
+        code: "permission_denied",
+        detail: expect.stringContaining("127.0.0.1"),
+      });
     });
 
     test("calls are counted", async () => {
