@@ -15,7 +15,8 @@ export async function backup(file: string, flags: BackupFlags): Promise<void> {
   const deployment = await load(requireConfig(flags), flags, "offline");
   const names = databaseNames(deployment.config);
   checkSkipped(skip, names);
-  const signal = interruption();
+  // Only a file needs tidying up, and a handler could not run while a full pipe blocks a write.
+  const signal = file === "-" ? new AbortController().signal : interruption();
   const copied = names.filter((name) => !skip.includes(name));
   const tally = await withDatabases(deployment, copied, process.env, (databases) =>
     backUp(databases, write, { stopped, signal }),

@@ -3,7 +3,7 @@ import { constants } from "node:fs";
 import { access, type FileHandle, link, lstat, open, rename, rm } from "node:fs/promises";
 import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
-import { addAbortSignal, type Readable } from "node:stream";
+import type { Readable } from "node:stream";
 import { errnoOf } from "../../../internal/config/text-file.js";
 import { type BackupSource, MAGIC } from "../../../internal/daemon/backup/format.js";
 import { GestaltError, messageOf } from "../../../sdk/errors.js";
@@ -109,7 +109,6 @@ async function nameIfFree(draft: string, path: string): Promise<void> {
 /** A pipe can be read only once, so it is first copied to a temporary file. */
 export async function withSource<T>(
   path: string,
-  signal: AbortSignal,
   work: (source: BackupSource) => Promise<T>,
 ): Promise<T> {
   const name = path === "-" ? "stdin" : path;
@@ -117,12 +116,12 @@ export async function withSource<T>(
   const file = await doing(what, async () => {
     if (path === "-") {
       if (process.stdin.isTTY) throw refusal(what, "it is a terminal");
-      return spool(process.stdin, signal);
+      return spool(process.stdin);
     }
     const opened = await open(path);
     const stats = await opened.stat();
     if (stats.isFile()) return opened;
-    if (stats.isFIFO()) return spool(opened.createReadStream(), signal);
+    if (stats.isFIFO()) return spool(opened.createReadStream());
     await opened.close();
     throw refusal(what, "it is not a file");
   });
@@ -143,17 +142,17 @@ export async function withSource<T>(
 }
 
 /** The copy has no name, so nothing is left of it however this process ends. */
-function spool(pipe: Readable, signal: AbortSignal): Promise<FileHandle> {
+function spool(pipe: Readable): Promise<FileHandle> {
   return doing(`copy the backup to ${tmpdir()}`, async () => {
     const path = uniqueName(join(tmpdir(), "gestaltd-restore"));
     const file = await open(path, "wx+", 0o600);
     try {
       await rm(path);
-      for await (const chunk of addAbortSignal(signal, pipe)) await file.writeFile(chunk);
+      for await (const chunk of pipe) await file.writeFile(chunk);
       return file;
     } catch (error) {
       await file.close();
-      throw signal.reason ?? error;
+      throw error;
     }
   });
 }

@@ -11,9 +11,8 @@ export async function restore(file: string, flags: CopyFlags): Promise<void> {
   const { skip } = flags;
   const deployment = await load(requireConfig(flags), flags, "offline");
   const configured = databaseNames(deployment.config);
-  const signal = interruption();
-  await withSource(file, signal, async (source) => {
-    const backup = await verifyBackup(source, deployment.config, { skip, signal });
+  await withSource(file, async (source) => {
+    const backup = await verifyBackup(source, deployment.config, skip);
     const { providers, createdAt } = backup.header;
     checkSkipped(skip, [...configured, ...providers]);
     const names = providers.filter((name) => !skip.includes(name));
@@ -27,7 +26,7 @@ export async function restore(file: string, flags: CopyFlags): Promise<void> {
       );
     }
     const tally = await withDatabases(deployment, names, process.env, (databases) =>
-      restoreInto(databases, backup, signal),
+      restoreInto(databases, backup, interruption()),
     );
     console.log(summary(`Restored the backup of ${createdAt}:`, tally, skip));
     for (const name of configured.filter((one) => !providers.includes(one) && !skip.includes(one)))

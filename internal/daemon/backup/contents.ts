@@ -29,14 +29,13 @@ export interface VerifiedBackup {
 export async function verifyBackup(
   source: BackupSource,
   config: Config,
-  { skip, signal }: { readonly skip: readonly string[]; readonly signal: AbortSignal },
+  skip: readonly string[],
 ): Promise<VerifiedBackup> {
   const { encryptionKey, previousEncryptionKeys } = config.server;
   const keys = await deriveKeys(encryptionKey, previousEncryptionKeys)("key check");
   let lacksKey = false;
   let tooNew: string | undefined;
   const { header, checksum } = await readBackup(source, ({ store, records }) => {
-    signal.throwIfAborted();
     if (skip.includes(store.provider)) return;
     if (store.name === `${DAEMON_DB}/encryption_keys`) {
       lacksKey ||= readable(records).some(({ id }) => !keys.some((key) => key.id === id));
