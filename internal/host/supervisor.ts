@@ -47,7 +47,7 @@ interface Life {
   /** Why it ended. */
   readonly cause: string;
   readonly servedMs: number | undefined;
-  /** It ran, and itself refused to start with `unavailable`. */
+  /** It ran, and refused to start for want of something that may come back. */
   readonly isWaiting: boolean;
 }
 
@@ -280,8 +280,11 @@ export class Supervisor implements Supervised {
     const ended = this.#process?.ended;
     const how = ended && (await within(isUnavailable ? EXIT_NOTICE_MS : 0, ended));
     if (how) return { cause: `it ${how}`, isWaiting: false };
+    const { kind, execution } = this.provider.entry;
+    // Storage that has served before can only be missing its database, whatever code it gives.
+    const lacksSomething = isUnavailable || kind === "indexeddb";
     // Launching a hosted provider may cost money, so it backs off in full.
-    const isWaiting = isUnavailable && ended !== undefined && !this.provider.entry.execution;
+    const isWaiting = lacksSomething && ended !== undefined && !execution;
     return { cause: messageOf(error), isWaiting };
   }
 

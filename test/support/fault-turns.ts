@@ -12,9 +12,9 @@ import { countTo, keptText, storedEvents } from "./turns.js";
 
 const TURNS_PER_WAVE = 8;
 const SESSIONS = 24;
-const DELTAS = 30;
-/** Three seconds of text. */
-const WITNESS_DELTAS = 120;
+const TEXT = { deltas: 30, deltaMs: 25 };
+/** Long enough to outlast the wait for a fault on a busy machine. */
+const WITNESS_TEXT = { deltas: 60, deltaMs: 100 };
 
 interface Door {
   readonly client: Client;
@@ -34,6 +34,7 @@ interface Plan {
   /** Without any, the turn only streams `deltas` pieces of text. */
   readonly writes: readonly PlannedWrite[];
   readonly deltas: number;
+  readonly deltaMs: number;
 }
 
 interface Played {
@@ -51,6 +52,11 @@ export const wasRunningAt = ({ startedAt = "", completedAt = "" }: Turn, at: num
 
 const entryOf = (call: JsonObject | undefined) =>
   isJsonObject(call?.arguments) ? call.arguments.entry : undefined;
+
+function awaitedLater<T>(work: Promise<T>): Promise<T> {
+  work.catch(() => {});
+  return work;
+}
 
 /** Seeded turns for the current test to disturb, and the checks that they came through whole. */
 export class FaultTurns {
@@ -79,7 +85,7 @@ export class FaultTurns {
   /** Starts a long turn on `owner`, in a session of its own. The events keep coming in. */
   async witness(owner: Door): Promise<readonly TurnEvent[]> {
     const plan = this.#plan(0);
-    const own = { ...plan, session: plan.name, startMs: 0, deltas: WITNESS_DELTAS };
+    const own = { ...plan, session: plan.name, startMs: 0, ...WITNESS_TEXT };
     const events = this.#begin(own, owner);
     await expect.poll(() => events.length, { interval: 5 }).toBeGreaterThan(0);
     return events;
@@ -108,15 +114,12 @@ export class FaultTurns {
       approved: random(6) > 0,
     }));
     const session = `${random(SESSIONS)}`;
-    return { name, session, startMs: random(400), answerMs: random(150), writes, deltas: DELTAS };
+    return { name, session, startMs: random(400), answerMs: random(150), writes, ...TEXT };
   }
 
   #begin(plan: Plan, owner = this.#door): TurnEvent[] {
     const events: TurnEvent[] = [];
-    const playing = this.#play(plan, owner, events);
-    // `check` reports it.
-    playing.catch(() => {});
-    this.#playing.push(playing);
+    this.#playing.push(awaitedLater(this.#play(plan, owner, events)));
     return events;
   }
 
@@ -126,7 +129,7 @@ export class FaultTurns {
     const { signal } = this.#over;
     const text =
       plan.writes.map(({ entry, holdMs }) => append(entry, holdMs)).join("\n") ||
-      `scenario:stream ${plan.deltas} 25`;
+      `scenario:stream ${plan.deltas} ${plan.deltaMs}`;
     await sleep(plan.startMs);
     const session = await retry(signal, () =>
       agent.sessions.create({ idempotencyKey: plan.session }),
@@ -156,7 +159,8 @@ export class FaultTurns {
       events.push(event);
       if (event.type !== "interaction.requested") continue;
       const reply = () => answer(String(event.data.interaction_id));
-      answers.push(sleep(plan.answerMs).then(() => retry(signal, reply, mayRepeat)));
+      const answered = sleep(plan.answerMs).then(() => retry(signal, reply, mayRepeat));
+      answers.push(awaitedLater(answered));
     }
     await Promise.all(answers);
     return { id, sessionId: session.id, plan, events };
