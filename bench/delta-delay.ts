@@ -6,7 +6,7 @@ import { type Benchmark, median } from "./figure.js";
 import { drain, openStream } from "./reader.js";
 import { withDaemon } from "./subjects.js";
 
-const WARM_UP = "scenario:stream 1000 5";
+export const WARM_UP = "scenario:stream 1000 5";
 const DELTAS = 300;
 /** No divisor of the polling interval, so that deltas fall evenly across it. */
 const INTERVAL_MS = 23;
@@ -23,12 +23,18 @@ const timestamps: Answer = async (response) => {
   response.end();
 };
 
-export const deltaDelay: Benchmark = async () => {
+/** `config` makes it the default model of a `simple` agent. */
+export async function startClockModel() {
   const server = await startModelServer();
   const config = {
     endpoints: { bench: { baseUrl: server.url } },
     defaultModel: `bench/${server.model(timestamps).id}`,
   };
+  return { config, close: () => server.close() };
+}
+
+export const deltaDelay: Benchmark = async () => {
+  const { config, close } = await startClockModel();
   const agent = {
     simple: { config, default: true },
     polled: { config, source: "./polled", indexeddb: { provider: "main", db: "polled" } },
@@ -39,21 +45,30 @@ export const deltaDelay: Benchmark = async () => {
       {
         name: "Model delta to SSE client, to polling",
         unit: "ms",
-        measured: await medianDelay(daemon, "simple"),
-        baseline: await medianDelay(daemon, "polled"),
+        measured: await warmDelay(daemon, "simple"),
+        baseline: await warmDelay(daemon, "polled"),
         target: { atMost: 0.05 },
       },
     ]);
   } finally {
-    server.close();
+    close();
   }
 };
 
-async function medianDelay(daemon: DaemonProcess, provider: string): Promise<number> {
+async function warmDelay(daemon: DaemonProcess, provider: string): Promise<number> {
   await runTurn(daemon, WARM_UP, { provider, model: "scripted" });
-  const turn = await startTurn(daemon, "Tell the time.", { provider });
+  return medianDelay(daemon, daemon, provider);
+}
+
+/** Of one turn that runs on `owner`, and is streamed through `reader`. */
+export async function medianDelay(
+  owner: DaemonProcess,
+  reader: DaemonProcess,
+  provider: string,
+): Promise<number> {
+  const turn = await startTurn(owner, "Tell the time.", { provider });
   const delays: number[] = [];
-  await drain(await openStream(daemon, turn.id), (text) => {
+  await drain(await openStream(reader, turn.id), (text) => {
     const now = performance.now();
     for (const sentAt of text.trim().split(" ")) delays.push(now - Number(sentAt));
   });

@@ -8,6 +8,7 @@ import { manySessions } from "./many-sessions.js";
 import { mcpCalls } from "./mcp-calls.js";
 import { nestedGroups } from "./nested-groups.js";
 import { openApiLoad } from "./openapi-load.js";
+import { replicaDelay } from "./replica-delay.js";
 import { sandboxes } from "./sandboxes.js";
 import { slowReader } from "./slow-reader.js";
 import { startUp } from "./start-up.js";
@@ -17,6 +18,7 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ["invocation", invocation],
   ["authorized-invocation", authorizedInvocation],
   ["delta-delay", deltaDelay],
+  ["replica-delay", replicaDelay],
   ["start-up", startUp],
   ["concurrent-turns", concurrentTurns],
   ["slow-reader", slowReader],
