@@ -8,7 +8,10 @@ export async function withPostgres(
   measure: (postgres: Postgres) => Promise<Figure[]>,
 ): Promise<Figure[]> {
   if (spawnSync(postgresProgram("postgres"), ["--version"]).status !== 0) {
-    console.error(`${benchmark} was not measured: PostgreSQL is not installed`);
+    console.error(
+      `${benchmark} was not measured: PostgreSQL is not installed; see .ci/install-services`,
+    );
+    process.exitCode = 1;
     return [];
   }
   const postgres = new Postgres();
