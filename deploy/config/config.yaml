@@ -17,6 +17,8 @@ server:
   trustedProxies:
     - ${TRUSTED_PROXIES:-127.0.0.1}
   encryptionKey: ${GESTALT_ENCRYPTION_KEY}
+  # Outside .gestaltd, so that a volume there, which sandboxes and tasks need, hides no release.
+  artifactsDir: ./artifacts
   providers:
     indexeddb: main
   admin:
