@@ -13,10 +13,8 @@ export class MariaDb {
 
   /** `settings` are those of my.cnf. */
   async start(settings: Readonly<Record<string, string>> = {}): Promise<this> {
-    if (this.port === 0) {
-      await this.process.run(["mkdir", "data"]);
-      this.port = await freePort();
-    }
+    const isNew = this.port === 0;
+    if (isNew) this.port = await freePort();
     const { folder } = this.process;
     const all = {
       datadir: join(folder, "data"),
@@ -28,9 +26,11 @@ export class MariaDb {
       port: this.port,
     };
     const flags = Object.entries(all).map(([name, value]) => `--${name}=${value}`);
-    await this.process.start(["mariadbd", "--no-defaults", "--skip-grant-tables", ...flags], () =>
-      this.query("SELECT 1"),
-    );
+    const command = ["mariadbd", "--no-defaults", "--skip-grant-tables", ...flags] as const;
+    // New data files survive a crash only after one clean shutdown.
+    const bootstrap = 'mkdir data && "$@" --bootstrap </dev/null';
+    if (isNew) await this.process.run(["sh", "-c", bootstrap, "sh", ...command]);
+    await this.process.start(command, () => this.query("SELECT 1"));
     return this;
   }
 

@@ -179,7 +179,12 @@ export class ServerBackend implements IndexedDBBackend {
 
   #reasonOf(error: unknown): string {
     if (error instanceof Timeout) return `no answer within ${this.#options.timeoutMs / 1000} s`;
-    return REASONS[codeOf(error)] ?? (error instanceof Error ? error.message : String(error));
+    const message = error instanceof Error ? error.message : String(error);
+    if (UNKNOWN_AUTHORITY.test(message)) {
+      return "its certificate is from an unknown authority; name that with sslrootcert";
+    }
+    // The failure to reach any of a host's several addresses has a code and no message.
+    return REASONS[codeOf(error)] ?? (message || codeOf(error));
   }
 }
 
@@ -193,14 +198,11 @@ async function prepare(connection: Connection): Promise<string[]> {
   );
 }
 
-const UNTRUSTED = "its certificate is from an unknown authority; name that with sslrootcert";
+/** By the message, since a driver may replace the code. */
+const UNKNOWN_AUTHORITY = /^(self.signed cert|unable to (get local issuer|verify the first) cert)/;
 const REASONS: Readonly<Record<string, string>> = {
   ECONNREFUSED: "it refuses connections; is it running?",
   ECONNRESET: "the connection was lost",
   EPIPE: "the connection was lost",
   ENOTFOUND: "its host name is unknown",
-  DEPTH_ZERO_SELF_SIGNED_CERT: UNTRUSTED,
-  SELF_SIGNED_CERT_IN_CHAIN: UNTRUSTED,
-  UNABLE_TO_GET_ISSUER_CERT_LOCALLY: UNTRUSTED,
-  UNABLE_TO_VERIFY_LEAF_SIGNATURE: UNTRUSTED,
 };
