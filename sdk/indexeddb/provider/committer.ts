@@ -3,9 +3,9 @@ import { GestaltError, hasCode } from "../../errors.js";
 import type { Change } from "../client.js";
 import { MAX_DRAFT_BYTES } from "../limits.js";
 import type { IndexedDBBackend } from "./backend.js";
-import { type Cell, cellId, Draft, isSame } from "./draft.js";
+import { type Cell, Draft, isSame } from "./draft.js";
 import { bytesOf } from "./keys.js";
-import { type Address, backendReader, getOne, type Reader } from "./reader.js";
+import { type Address, backendReader, type Reader } from "./reader.js";
 
 const MAX_GROUP_JOBS = 1024;
 /** A group takes no further job past these, so that one commit does not hold up reads for long. */
@@ -106,8 +106,7 @@ export class Committer {
     // The view also holds what was fetched ahead or read by a failed job, which the commit leaves out.
     const view = new Draft(this.#stored, false);
     const group: Group = { draft: new Draft(this.#stored, false), answers: [], grounds: [] };
-    const reads = new Map(jobs.flatMap((job) => job.reads).map((read) => [cellId(read), read]));
-    await view.get([...reads.values()]);
+    await view.get(jobs.flatMap((job) => job.reads));
     const { maxMutations = Infinity } = this.#backend;
     for (const job of jobs) {
       const draft = new Draft(view);
@@ -138,8 +137,10 @@ export class Committer {
 
   /** Reads from before and after another process's commit can make a failure that no state has. */
   async #stand(grounds: readonly Cell[]): Promise<boolean> {
-    for (const cell of grounds) {
-      if (!isSame(await getOne(this.#stored, cell), cell.expected)) return false;
+    for (let rest = grounds; rest.length > 0; ) {
+      const values = await this.#stored.get(rest);
+      if (values.some((value, at) => !isSame(value, rest[at]?.expected))) return false;
+      rest = rest.slice(values.length);
     }
     return true;
   }

@@ -4,8 +4,13 @@ import { MAX_DRAFT_BYTES, MAX_DRAFT_ENTRIES } from "../limits.js";
 import { successor } from "./keys.js";
 import { type Address, type Entry, getOne, type Reader, type Span } from "./reader.js";
 
+/** An address with its `cellId`. Making and hashing one is much of the cost of a write. */
+interface Identified extends Address {
+  readonly id: string;
+}
+
 /** `expected` is what was read, and `value` what was written. Undefined is "never was". */
-export interface Cell extends Address {
+export interface Cell extends Identified {
   expected: Uint8Array | null | undefined;
   value: Uint8Array | null | undefined;
   /** The record that `value` changes, for the feed. */
@@ -14,6 +19,10 @@ export interface Cell extends Address {
 
 /** A space's name holds no NUL. */
 export const cellId = ({ space, key }: Address): string => `${space}\0${key}`;
+
+/** For an address that will be used more than once. */
+export const identified = (address: Address | Identified): Identified =>
+  "id" in address ? address : { id: cellId(address), space: address.space, key: address.key };
 
 const current = (cell: Cell | undefined) =>
   cell?.value === undefined ? cell?.expected : cell.value;
@@ -39,16 +48,19 @@ export class Draft implements Reader {
   }
 
   async get(addresses: readonly Address[]): Promise<(Uint8Array | null)[]> {
-    const unread = addresses.filter((address) => !this.cells.has(cellId(address)));
-    if (unread.length > 0) {
+    const wanted = addresses.map(identified);
+    const missing = new Map<string, Address>();
+    for (const address of wanted) if (!this.cells.has(address.id)) missing.set(address.id, address);
+    if (missing.size > 0) {
+      const unread = [...missing.values()];
       const fetched = await this.#base.get(unread);
       for (const [i, address] of unread.slice(0, fetched.length).entries()) {
         this.#note(address, fetched[i] ?? null);
       }
     }
     const values: (Uint8Array | null)[] = [];
-    for (const address of addresses) {
-      const value = current(this.cells.get(cellId(address)));
+    for (const { id } of wanted) {
+      const value = current(this.cells.get(id));
       if (value === undefined) break;
       values.push(value);
     }
@@ -87,27 +99,30 @@ export class Draft implements Reader {
 
   /** Null deletes. */
   write(address: Address, value: Uint8Array | null, change?: Change): void {
-    const cell = this.cells.get(cellId(address)) ?? this.#add(address, undefined);
-    this.#grow((value?.length ?? 0) - (cell.value?.length ?? 0));
-    cell.value = value;
-    cell.change = change;
+    this.#set(this.#note(address, undefined), value, change);
   }
 
   /** Takes over what a draft that came after this one read and wrote. */
   absorb(later: Draft): void {
     for (const cell of later.cells.values()) {
-      if (cell.expected !== undefined) this.#note(cell, cell.expected);
-      if (cell.value !== undefined) this.write(cell, cell.value, cell.change);
+      const own = this.#note(cell, cell.expected);
+      if (cell.value !== undefined) this.#set(own, cell.value, cell.change);
     }
   }
 
-  #note(address: Address, value: Uint8Array | null): Cell {
-    return this.cells.get(cellId(address)) ?? this.#add(address, value);
+  #set(cell: Cell, value: Uint8Array | null, change: Change | undefined): void {
+    this.#grow((value?.length ?? 0) - (cell.value?.length ?? 0));
+    cell.value = value;
+    cell.change = change;
   }
 
-  #add({ space, key }: Address, expected: Cell["expected"]): Cell {
-    const cell = { space, key, expected, value: undefined, change: undefined };
-    this.cells.set(cellId(cell), cell);
+  /** A cell that is known already keeps what it expects. */
+  #note(address: Address, expected: Cell["expected"]): Cell {
+    const { id, space, key } = identified(address);
+    const known = this.cells.get(id);
+    if (known) return known;
+    const cell = { id, space, key, expected, value: undefined, change: undefined };
+    this.cells.set(id, cell);
     this.#grow(key.length + (expected?.length ?? 0));
     return cell;
   }

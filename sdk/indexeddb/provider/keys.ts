@@ -87,6 +87,7 @@ function encodeArray(elements: readonly (EncodedKey | undefined)[]): EncodedKey 
 
 /** Each UTF-16 code unit as UTF-8. Plain UTF-8 would put emoji after U+FFFF, and W3C does not. */
 export function encodeString(text: string): EncodedKey {
+  if (/^[ -~]*$/.test(text)) return STRING + text + END;
   const bytes = text.replace(/[\u0080-\uffff]/g, (character) => {
     const unit = character.charCodeAt(0);
     const last = 0x80 | (unit & 0x3f);

@@ -38,9 +38,14 @@ export function schemaAddress(store: string): Address {
   return { space: SCHEMAS, key: encodeString(store) };
 }
 
+/** Every write reads its store's schema, and those of one commit get the same bytes. */
+const parsedSchemas = new WeakMap<Uint8Array, StoreSchema>();
+
 export async function readSchema(reader: Reader, store: string): Promise<StoreSchema | undefined> {
   const bytes = await getOne(reader, schemaAddress(store));
-  return bytes ? JSON.parse(textOf(bytes)) : undefined;
+  if (!bytes) return undefined;
+  if (!parsedSchemas.has(bytes)) parsedSchemas.set(bytes, JSON.parse(textOf(bytes)));
+  return parsedSchemas.get(bytes);
 }
 
 export function writeSchema(draft: Draft, store: string, schema: StoreSchema | null): void {

@@ -9,7 +9,7 @@ import { decode } from "../../rpc/index.js";
 import { MAX_KEY_BYTES, MAX_RECORD_BYTES } from "../limits.js";
 import { fieldOf } from "../preconditions.js";
 import { fromTypedValue } from "../values.js";
-import type { Draft } from "./draft.js";
+import { type Draft, identified } from "./draft.js";
 import type { EncodedKey } from "./keys.js";
 import { type Address, getOne } from "./reader.js";
 import { idOf } from "./reads.js";
@@ -41,7 +41,7 @@ export async function writeRecord(
   checkName(store, "an object store");
   if (!record) throw invalid(`a write to "${store}" has no record`);
   const id = idOf(record);
-  const address = recordAddress(store, id);
+  const address = identified(recordAddress(store, id));
   checkKeySize(address.key, store, "an id");
   const bytes = toBinary(RecordSchema, record);
   if (bytes.length > MAX_RECORD_BYTES) {
@@ -65,7 +65,7 @@ export async function writeRecord(
 
 export async function deleteRecord(draft: Draft, store: string, id: string): Promise<void> {
   checkName(store, "an object store");
-  const address = recordAddress(store, id);
+  const address = identified(recordAddress(store, id));
   const old = await getOne(draft, address);
   if (!old) return;
   const schema = (await readSchema(draft, store)) ?? EMPTY_SCHEMA;
