@@ -9,8 +9,8 @@ import { spawnProvider } from "../sdk/testing/index.js";
 import { Postgres, postgresProgram } from "../test/support/postgres.js";
 import { type Benchmark, type Figure, mediansInTurns, millisecondsOf } from "./figure.js";
 
-const TURNS = 100;
-const EVENTS_A_TURN = 60;
+const EVENTS = 6000;
+const BATCH = 100;
 /** About an encoded delta of text. */
 const EVENT_BYTES = 150;
 const ROUNDS = 7;
@@ -18,8 +18,6 @@ const MAIN = fileURLToPath(new URL("../providers/indexeddb/relationaldb/main.js"
 
 const turns = { name: "agent.bench/turns" };
 const events = { name: "agent.bench/turn_events" };
-
-type Event = { id: string; bytes: Buffer };
 
 /** Events appended through the storage provider's process, against plain INSERTs of the same rows. */
 export const postgresAppends: Benchmark = async () => {
@@ -36,7 +34,7 @@ export const postgresAppends: Benchmark = async () => {
     try {
       await client.connect();
       await client.query("CREATE TABLE events (id bytea PRIMARY KEY, bytes bytea NOT NULL)");
-      return [await compare(new IndexedDB(storage.channel), client)];
+      return await compare(new IndexedDB(storage.channel), client);
     } finally {
       await Promise.all([client.end(), storage.close()]);
     }
@@ -45,61 +43,69 @@ export const postgresAppends: Benchmark = async () => {
   }
 };
 
-async function compare(db: IndexedDB, client: pg.Client): Promise<Figure> {
-  const measurements = { appended: () => append(db), inserted: () => insert(client) };
+async function compare(db: IndexedDB, client: pg.Client): Promise<Figure[]> {
+  const measurements = {
+    grouped: () => append(db, { turnCount: 10, eventsACall: BATCH }),
+    single: () => append(db, { turnCount: BATCH, eventsACall: 1 }),
+    inserted: () => insert(client),
+  };
   await mediansInTurns(1, measurements);
   const rate = await mediansInTurns(ROUNDS, measurements);
   const stored = await db.objectStore(events.name).count();
-  if (stored !== (ROUNDS + 1) * TURNS * EVENTS_A_TURN)
-    throw new Error(`${stored} events are stored`);
-  return {
-    name: `Event appends of ${TURNS} turns on PostgreSQL, to INSERTs of ${TURNS} rows each`,
+  if (stored !== 2 * (ROUNDS + 1) * EVENTS) throw new Error(`${stored} events are stored`);
+  const figure = (how: string, measured: number) => ({
+    name: `Event appends on PostgreSQL, ${how}, to INSERTs of ${BATCH} rows`,
     unit: "events/s",
-    measured: rate("appended"),
+    measured,
     baseline: rate("inserted"),
     target: { atLeast: 0.3 },
-  };
+  });
+  return [
+    figure(`${BATCH} a call from 10 turns`, rate("grouped")),
+    figure(`one a call from ${BATCH} turns`, rate("single")),
+  ];
 }
 
-function newTurns() {
-  const bytes = randomBytes(EVENT_BYTES);
-  return Array.from({ length: TURNS }, () => {
-    const id = randomUUID();
-    const eventAt = (seq: number): Event => ({ id: childKey(id, seq), bytes });
-    return { record: { id, revision: randomUUID() }, eventAt };
-  });
-}
+const bytes = randomBytes(EVENT_BYTES);
+
+const eventsOf = (turnId: string, after: number, length: number) =>
+  Array.from({ length }, (_, at) => ({ id: childKey(turnId, after + at + 1), bytes }));
 
 const rateOf = async (work: () => Promise<unknown>) =>
-  (TURNS * EVENTS_A_TURN * 1000) / (await millisecondsOf(work));
+  (EVENTS * 1000) / (await millisecondsOf(work));
 
-/** Each event is a call of its own, on the condition that the turn has not changed hands. */
-async function append(db: IndexedDB): Promise<number> {
-  const running = newTurns();
-  await db.batch({ writes: running.map(({ record }) => ({ store: turns.name, add: record })) });
-  return rateOf(() =>
-    Promise.all(
-      running.map(async ({ record, eventAt }) => {
-        for (let seq = 1; seq <= EVENTS_A_TURN; seq++) {
-          await db.batch({
-            preconditions: [unchanged(turns, record)],
-            writes: [{ store: events.name, add: eventAt(seq) }],
-          });
-        }
-      }),
-    ),
-  );
+/**
+ * As a turn's log does it: one call at a time, on the condition that the turn has not changed hands.
+ * A turn that is faster than storage sends all that is waiting, and a slower one each event alone.
+ */
+async function append(
+  db: IndexedDB,
+  { turnCount, eventsACall }: { turnCount: number; eventsACall: number },
+): Promise<number> {
+  const running = Array.from({ length: turnCount }, () => ({
+    id: randomUUID(),
+    revision: randomUUID(),
+  }));
+  await db.batch({ writes: running.map((add) => ({ store: turns.name, add })) });
+  const run = async (turn: (typeof running)[number]) => {
+    for (let seq = 0; seq < EVENTS / turnCount; seq += eventsACall) {
+      await db.batch({
+        preconditions: [unchanged(turns, turn)],
+        writes: eventsOf(turn.id, seq, eventsACall).map((add) => ({ store: events.name, add })),
+      });
+    }
+  };
+  return rateOf(() => Promise.all(running.map(run)));
 }
 
-/** One prepared statement for the next event of every turn: the largest group that appends can form. */
+/** One prepared statement, on one connection. */
 function insert(client: pg.Client): Promise<number> {
-  const running = newTurns();
-  const rows = running.map((_, at) => `($${2 * at + 1}, $${2 * at + 2})`);
+  const turnId = randomUUID();
+  const rows = Array.from({ length: BATCH }, (_, at) => `($${2 * at + 1}, $${2 * at + 2})`);
   const statement = { name: "insert", text: `INSERT INTO events VALUES ${rows}` };
   return rateOf(async () => {
-    for (let seq = 1; seq <= EVENTS_A_TURN; seq++) {
-      const batch = running.map(({ eventAt }) => eventAt(seq));
-      const values = batch.flatMap(({ id, bytes }) => [Buffer.from(id), bytes]);
+    for (let seq = 0; seq < EVENTS; seq += BATCH) {
+      const values = eventsOf(turnId, seq, BATCH).flatMap(({ id }) => [Buffer.from(id), bytes]);
       await client.query({ ...statement, values });
     }
   });

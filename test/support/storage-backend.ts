@@ -60,6 +60,11 @@ export function testBackend(newDatabase: () => Promise<string>): void {
       expect(await backend.commit([elsewhere, check], [])).toBe(holds);
       expect(await backend.get([elsewhere], 100)).toEqual([holds ? elsewhere.value : null]);
     }
+    const added = { ...put("new", "a", null), space: "a/a:records" };
+    expect(await backend.commit([added, put("empty", null), put("full", "b", null)], [])).toBe(
+      false,
+    );
+    expect(await backend.get([added], 1)).toEqual([null]);
     expect(await backend.count(ALL)).toBe(2);
   });
 

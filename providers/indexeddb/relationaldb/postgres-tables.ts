@@ -30,7 +30,8 @@ export const createTable = (name: string) =>
 /**
  * A commit is one call of `gestalt.apply`, so the server has all of it before it takes the lock.
  * Under READ COMMITTED, each statement after the lock sees every earlier commit. NOTIFY would make
- * commits take turns even without the lock.
+ * commits take turns even without the lock. An add, a write of a key that must be absent, is left
+ * to the primary key to check.
  */
 export const SET_UP = creation(
   "gestalt",
@@ -40,6 +41,7 @@ export const SET_UP = creation(
   CREATE FUNCTION gestalt.apply(
     tables regclass[],
     check_tables int[], check_spaces bytea[], check_keys bytea[], check_values bytea[],
+    add_tables int[], add_spaces bytea[], add_keys bytea[], add_values bytea[],
     write_tables int[], write_spaces bytea[], write_keys bytea[], write_values bytea[],
     notice text
   ) RETURNS boolean LANGUAGE plpgsql AS $apply$
@@ -58,6 +60,18 @@ export const SET_UP = creation(
       INTO differs USING t, check_tables, check_spaces, check_keys, check_values;
       IF differs THEN RETURN false; END IF;
     END LOOP;
+    BEGIN
+      FOR t IN 0 .. cardinality(tables) - 1 LOOP
+        CONTINUE WHEN t <> ALL (add_tables);
+        EXECUTE format(
+          'INSERT INTO %s SELECT space, key, value
+           FROM unnest($2, $3, $4, $5) a (t, space, key, value) WHERE t = $1',
+          tables[t + 1])
+        USING t, add_tables, add_spaces, add_keys, add_values;
+      END LOOP;
+    EXCEPTION WHEN unique_violation THEN
+      RETURN false;
+    END;
     FOR t IN 0 .. cardinality(tables) - 1 LOOP
       CONTINUE WHEN t <> ALL (write_tables);
       EXECUTE format(

@@ -150,14 +150,22 @@ class PostgresConnection implements Connection {
 
   async commit(mutations: readonly InTable<BackendMutation>[], changes: Changes): Promise<boolean> {
     const tables = tablesOf(mutations);
-    const rowsWith = (field: "expected" | "value") => {
-      const rows = mutations.filter((mutation) => mutation[field] !== undefined);
+    const adds = mutations.filter(isAdd);
+    const others = mutations.filter((mutation) => !isAdd(mutation));
+    const rowsWith = (field: "expected" | "value", among: typeof mutations) => {
+      const rows = among.filter((mutation) => mutation[field] !== undefined);
       return [...columnsOf(rows, tables), byteaArray(rows.map((row) => row[field] ?? null))];
     };
     const notice = changes.length > 0 ? writeNotice(this.#sender, changes) : null;
     const isApplied = await this.#one<boolean>(
-      "SELECT gestalt.apply($1, $2, $3, $4, $5, $6, $7, $8, $9, $10)",
-      [tables, ...rowsWith("expected"), ...rowsWith("value"), notice],
+      "SELECT gestalt.apply($1, $2, $3, $4, $5, $6, $7, $8, $9, $10, $11, $12, $13, $14)",
+      [
+        tables,
+        ...rowsWith("expected", others),
+        ...rowsWith("value", adds),
+        ...rowsWith("value", others),
+        notice,
+      ],
     );
     return isApplied === true;
   }
@@ -197,6 +205,8 @@ class PostgresConnection implements Connection {
     return (await this.#client.query<Row>({ name, text, values, rowMode: "array" })).rows;
   }
 }
+
+const isAdd = ({ expected, value }: BackendMutation) => expected === null && Boolean(value);
 
 /** The rows up to the one whose value reaches `maxBytes`. The server loads no value to measure it. */
 function firstBytes(columns: string, rows: string, order: string, maxBytes: string): string {

@@ -2,6 +2,7 @@ import { createHash } from "node:crypto";
 import type {
   BackendAddress,
   BackendEntry,
+  BackendMutation,
   BackendRange,
   BackendScan,
   BackendSnapshot,
@@ -71,12 +72,14 @@ export class Tables implements Omit<BackendSnapshot, "close"> {
   }
 
   /** Gives each row its table, and makes those that are missing. */
-  async place<Row extends BackendAddress>(rows: readonly Row[]): Promise<InTable<Row>[]> {
+  async place(rows: readonly BackendMutation[]): Promise<InTable<BackendMutation>[]> {
     const tables = await this.#each(rows, async (space) => {
       const db = dbOf(space);
       return (await this.#find(space)) ?? (db && this.#create(db));
     });
-    return rows.map((row) => ({ table: tables.get(row.space) ?? this.#root, ...row }));
+    return rows.map(({ space, key, expected, value }) => {
+      return { table: tables.get(space) ?? this.#root, space, key, expected, value };
+    });
   }
 
   async #each(
