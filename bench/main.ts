@@ -8,6 +8,7 @@ import { manySessions } from "./many-sessions.js";
 import { mcpCalls } from "./mcp-calls.js";
 import { nestedGroups } from "./nested-groups.js";
 import { openApiLoad } from "./openapi-load.js";
+import { postgresAppends } from "./postgres-appends.js";
 import { replicaDelay } from "./replica-delay.js";
 import { sandboxes } from "./sandboxes.js";
 import { slowReader } from "./slow-reader.js";
@@ -27,6 +28,7 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ["mcp-calls", mcpCalls],
   ["openapi-load", openApiLoad],
   ["sandboxes", sandboxes],
+  ["postgres-appends", postgresAppends],
   ["tasks", tasks],
 ]);
 
