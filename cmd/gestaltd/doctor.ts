@@ -1,3 +1,4 @@
+import type { Deployment } from "../../internal/artifacts/index.js";
 import { ConfigError } from "../../internal/config/index.js";
 import { createMask } from "../../internal/config/redact.js";
 import { CHECKS, type Finding } from "../../internal/daemon/checks.js";
@@ -32,11 +33,21 @@ async function* examine(files: string[], options: DoctorOptions): AsyncGenerator
   if (loaded.unchecked.length > 0) return;
   yield { status: "ok", message: `${files.join(" + ")} is valid` };
 
+  const deployment = withPorts(loaded, options.port);
   const mask = createMask(loaded.config.secrets);
   for (const check of CHECKS) {
-    const findings = await check(withPort(loaded, options.port), env).catch((error): Finding[] => [
+    const findings = await check(deployment, env).catch((error): Finding[] => [
       { status: "fail", message: messageOf(error) },
     ]);
     for (const { status, message } of findings) yield { status, message: mask(message) };
   }
+}
+
+/** Port 0 is for a check beside a running daemon, which holds the management port too. */
+function withPorts(loaded: Deployment, port: number | undefined): Deployment {
+  const deployment = withPort(loaded, port);
+  const { config } = deployment;
+  if (port !== 0 || !config.server.management) return deployment;
+  const server = { ...config.server, management: { ...config.server.management, port } };
+  return { ...deployment, config: { ...config, server } };
 }

@@ -67,7 +67,11 @@ subcommand(
   "gestaltd doctor --config config.yaml",
 )
   .addOption(configOption())
-  .option("--port <port>", "check this port in place of the config's", parsePort)
+  .option(
+    "--port <port>",
+    "check this port in place of the config's; 0 beside a running daemon",
+    parsePort,
+  )
   .addOption(lockfileOption())
   .addOption(artifactsOption())
   .action(async (options) => (await import("./doctor.js")).doctor(options));

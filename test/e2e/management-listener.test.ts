@@ -67,9 +67,16 @@ describe("with a login and no admin policy", () => {
     const port = Number(new URL(daemon.management.url).port);
     const second = daemonForTest(overlayOf({ management: { port } }));
     const advice = new RegExp(`127.0.0.1:${port}: .*change server.management.port`);
-    const { status, stdout } = await second.run(["doctor", "--port", "0"]);
+    const { status, stdout } = await second.run(["doctor", "--port", new URL(daemon.url).port]);
     expect([status, stdout]).toEqual([1, expect.stringMatching(advice)]);
     await expect(second.start()).rejects.toThrow(advice);
+  });
+
+  test("doctor --port 0 passes beside the daemon that holds its port", async () => {
+    const port = Number(new URL(daemon.management.url).port);
+    const beside = daemonForTest(overlayOf({ management: { port } }));
+    const { status, stdout } = await beside.run(["doctor", "--port", "0"]);
+    expect([status, stdout]).toEqual([0, expect.stringContaining("127.0.0.1:0 for management")]);
   });
 });
 
