@@ -1,4 +1,3 @@
-import { spawnSync } from "node:child_process";
 import { randomBytes, randomUUID } from "node:crypto";
 import { fileURLToPath } from "node:url";
 import pg from "pg";
@@ -6,8 +5,8 @@ import { childKey } from "../sdk/agent/records.js";
 import { unchanged } from "../sdk/agent/store.js";
 import { IndexedDB } from "../sdk/indexeddb/index.js";
 import { spawnProvider } from "../sdk/testing/index.js";
-import { Postgres, postgresProgram } from "../test/support/postgres.js";
 import { type Benchmark, type Figure, mediansInTurns, millisecondsOf } from "./figure.js";
+import { withPostgres } from "./with-postgres.js";
 
 const EVENTS = 6000;
 const BATCH = 100;
@@ -20,15 +19,9 @@ const turns = { name: "agent.bench/turns" };
 const events = { name: "agent.bench/turn_events" };
 
 /** Events appended through the storage provider's process, against plain INSERTs of the same rows. */
-export const postgresAppends: Benchmark = async () => {
-  if (spawnSync(postgresProgram("postgres"), ["--version"]).status !== 0) {
-    console.error('postgres-appends needs PostgreSQL; run ".ci/install-services postgres"');
-    process.exitCode = 1;
-    return [];
-  }
-  const server = new Postgres();
-  try {
-    const dsn = await (await server.start()).newDatabase();
+export const postgresAppends: Benchmark = () =>
+  withPostgres("postgres-appends", async (postgres) => {
+    const dsn = await postgres.newDatabase();
     const storage = await spawnProvider([process.execPath, MAIN], { dsn });
     const client = new pg.Client(dsn);
     try {
@@ -38,10 +31,7 @@ export const postgresAppends: Benchmark = async () => {
     } finally {
       await Promise.all([client.end(), storage.close()]);
     }
-  } finally {
-    await server.dispose();
-  }
-};
+  });
 
 async function compare(db: IndexedDB, client: pg.Client): Promise<Figure[]> {
   const measurements = {
