@@ -31,7 +31,9 @@ export type HostServiceName =
   | "AUTHORIZATION"
   | "PLUGIN_INVOKER"
   | "RUNTIME_LOG"
-  | "SANDBOX_EGRESS";
+  | "SANDBOX_EGRESS"
+  | "WORKFLOW_HOST"
+  | "WORKFLOW_MANAGER";
 
 /** The variable that holds a host service's address, such as GESTALT_CACHE_SOCKET_RATE_LIMIT. */
 export function hostServiceVariable(service: HostServiceName, binding?: string): string {
