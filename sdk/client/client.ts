@@ -8,6 +8,7 @@ import { type ReposApi, reposApi } from "./repos.js";
 import { type SandboxesApi, sandboxesApi } from "./sandboxes.js";
 import { type TasksApi, tasksApi } from "./tasks.js";
 import { type ClientOptions, createTransport } from "./transport.js";
+import { type WorkflowsApi, workflowsApi } from "./workflows.js";
 
 /**
  * The daemon's HTTP API. Every failure is a GestaltError. Only event streams retry, so a
@@ -27,6 +28,7 @@ export interface Client {
   readonly sandboxes: SandboxesApi;
   readonly tasks: TasksApi;
   readonly repos: ReposApi;
+  readonly workflows: WorkflowsApi;
   /** If the daemon has a management listener, this needs a client with that listener's URL. */
   readonly admin: AdminApi & { readonly authorization: AuthorizationApi };
 }
@@ -55,6 +57,7 @@ export function createClient(options: ClientOptions): Client {
     sandboxes: sandboxesApi(transport),
     tasks: tasksApi(transport),
     repos: reposApi(transport),
+    workflows: workflowsApi(transport),
     admin: { ...adminApi(admin), authorization: authorizationApi(admin) },
   };
 }

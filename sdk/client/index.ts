@@ -55,5 +55,16 @@ export type {
   Snapshot,
 } from "./schemas/sandboxes.js";
 export type { NewTask, NewTaskMessage, Task, TaskDiff, TaskEvent } from "./schemas/tasks.js";
+export type {
+  EventTrigger,
+  NewEventTrigger,
+  NewSchedule,
+  NewWorkflowEvent,
+  PublishedEvent,
+  Schedule,
+  WorkflowEvent,
+  WorkflowRun,
+  WorkflowTarget,
+} from "./schemas/workflows.js";
 export type { CallOptions, ClientOptions, Page } from "./transport.js";
 export type { StreamOptions } from "./turn-stream.js";
