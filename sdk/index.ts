@@ -43,3 +43,4 @@ export type { CallContext, CallOptions } from "./rpc/index.js";
 export * from "./runtime/index.js";
 export * from "./s3/index.js";
 export { defineSecretsProvider, type SecretsBackend } from "./secrets/provider.js";
+export * from "./workflow/index.js";

@@ -13,6 +13,7 @@ export const PROVIDER_KINDS = {
   runtime: ProviderKind.RUNTIME,
   s3: ProviderKind.S3,
   secrets: ProviderKind.SECRETS,
+  workflow: ProviderKind.WORKFLOW,
 } as const;
 
 export type ProviderKindName = keyof typeof PROVIDER_KINDS;
