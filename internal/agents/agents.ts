@@ -78,6 +78,7 @@ export function createAgents({
     store,
     sharing: access.sharing("session"),
     audit: telemetry.audit,
+    isAdministrator: (caller) => access.isAdministrator(caller),
     measure: (operation, work) => calls.measure([operation], work),
   };
   const creator = new Creator(store.turns);

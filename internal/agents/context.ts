@@ -2,7 +2,7 @@ import { actorToWire } from "../../sdk/agent/wire.js";
 import { GestaltError } from "../../sdk/errors.js";
 import type { CallOptions } from "../../sdk/rpc/index.js";
 import type { SharedRole, Sharing } from "../access/index.js";
-import type { Caller } from "../identity/caller.js";
+import { type Caller, CONFIG_SUBJECT, narrowedTokenOf } from "../identity/caller.js";
 import type { Ref, SessionRef, Store, TurnRef } from "../store/index.js";
 import type { Audit } from "../telemetry/index.js";
 import type { AgentBackend, AgentProviders } from "./providers.js";
@@ -13,6 +13,7 @@ export interface AgentContext {
   readonly store: Store;
   readonly sharing: Sharing;
   readonly audit: Audit;
+  isAdministrator(caller: Caller): Promise<boolean>;
   /** Counts `work` as one call of the service, such as `create_turn`. */
   measure<T>(operation: string, work: () => Promise<T>): Promise<T>;
 }
@@ -30,16 +31,39 @@ export interface Admitted {
   readonly role: SharedRole;
 }
 
+/** Nobody logs in as the config, so administrators attend to its sessions and turns. */
+export async function standsInFor(
+  context: AgentContext,
+  caller: Caller,
+  { owner }: Ref,
+): Promise<boolean> {
+  if (owner !== CONFIG_SUBJECT.id || owner === caller.subject.id) return false;
+  return !narrowedTokenOf(caller) && context.isAdministrator(caller);
+}
+
+/** Undefined if the session must read as absent. It throws for a role below `needed`. */
+export async function roleIn(
+  context: AgentContext,
+  caller: Caller,
+  session: SessionRef,
+  needed: SharedRole,
+): Promise<SharedRole | undefined> {
+  if (!(await standsInFor(context, caller, session)))
+    return context.sharing.admit(caller, session, needed);
+  if (needed !== "owner") return "editor";
+  throw context.sharing.deny(caller, session, "the config owns this session; you are its editor");
+}
+
 /** A session that is not shared with the caller reads as absent. */
 export async function admitTo(
-  { store, sharing }: AgentContext,
+  context: AgentContext,
   caller: Caller,
   sessionId: string,
   needed: SharedRole,
   absent = () => notFound("session", sessionId),
 ): Promise<Admitted> {
-  const session = await store.sessions.byObjectId(sessionId);
-  const role = session && (await sharing.admit(caller, session, needed));
+  const session = await context.store.sessions.byObjectId(sessionId);
+  const role = session && (await roleIn(context, caller, session, needed));
   if (session && role) return { session, role };
   throw absent();
 }

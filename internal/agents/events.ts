@@ -8,7 +8,7 @@ import type { AgentTurnEvent } from "../../sdk/gen/gestalt/provider/v1/agent_pb.
 import type { Caller, Principal } from "../identity/caller.js";
 import type { TurnRef } from "../store/index.js";
 import { DEFAULT_PAGE_SIZE, numberIn, type Page } from "../store/paging.js";
-import { type AgentContext, type Opened, openTurn } from "./context.js";
+import { type AgentContext, type Opened, openTurn, roleIn } from "./context.js";
 
 const POLL_MS = 250;
 const POLL_PAGE_SIZE = 500;
@@ -56,7 +56,7 @@ export class Events {
     return context.measure("stream_turn_events", async () => {
       const turn = await openTurn(context, caller, turnId);
       const confirm = async ({ groups }: Principal) => {
-        if (await context.sharing.admit({ ...caller, groups }, turn.session, "viewer")) return;
+        if (await roleIn(context, { ...caller, groups }, turn.session, "viewer")) return;
         throw new GestaltError("permission_denied", "the session is no longer shared with you");
       };
       const batches = follow(turn, query, signal);

@@ -3,7 +3,7 @@ import type { Interaction } from "../../sdk/client/schemas/agents.js";
 import { GestaltError, unlessNotFound } from "../../sdk/errors.js";
 import type { JsonObject } from "../../sdk/json.js";
 import { type Caller, checkPermitted } from "../identity/caller.js";
-import { type AgentContext, openTurn } from "./context.js";
+import { type AgentContext, openTurn, standsInFor } from "./context.js";
 import { operationOfTool } from "./tools/names.js";
 
 export class Interactions {
@@ -32,7 +32,8 @@ export class Interactions {
     return this.#context.measure("resolve_interaction", async () => {
       const turn = await openTurn(this.#context, caller, turnId, "editor");
       const { name, client, subject, options } = turn;
-      if (turn.ref.owner !== caller.subject.id) {
+      const isOwn = turn.ref.owner === caller.subject.id;
+      if (!isOwn && !(await standsInFor(this.#context, caller, turn.ref))) {
         const why = "only whoever started a turn may approve its calls or answer its questions";
         throw this.#context.sharing.deny(caller, turn.session, why);
       }

@@ -8,7 +8,14 @@ import { type Caller, checkPermitted } from "../identity/caller.js";
 import { keyScopeOf } from "../identity/idempotency.js";
 import type { TurnRef } from "../store/index.js";
 import type { Page } from "../store/paging.js";
-import { type AgentContext, type Opened, opened, openSession, openTurn } from "./context.js";
+import {
+  type AgentContext,
+  type Opened,
+  opened,
+  openSession,
+  openTurn,
+  standsInFor,
+} from "./context.js";
 import type { Creator } from "./creation.js";
 import { listPage } from "./listing.js";
 import type { Grants } from "./tools/grants.js";
@@ -101,7 +108,8 @@ export class Turns {
     return this.#context.measure("cancel_turn", async () => {
       const turn = await openTurn(this.#context, caller, id);
       const { name, client, subject, options } = turn;
-      if (turn.role !== "owner" && turn.ref.owner !== caller.subject.id) {
+      const isOwn = turn.role === "owner" || turn.ref.owner === caller.subject.id;
+      if (!isOwn && !(await standsInFor(this.#context, caller, turn.ref))) {
         const why = "only whoever started a turn, or its session's owner, may cancel it";
         throw this.#context.sharing.deny(caller, turn.session, why);
       }

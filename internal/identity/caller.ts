@@ -16,7 +16,12 @@ export interface Principal {
 export interface Caller extends Principal, Omit<Provenance, "subject"> {
   /** The plugin that makes this call for the subject. */
   readonly via?: Delegate | undefined;
+  /** In a workflow run and all that it calls: the length of the chain of events that led to it. */
+  readonly eventDepth?: number | undefined;
 }
+
+/** Stops workflows that set each other off in a circle. */
+export const MAX_EVENT_DEPTH = 8;
 
 /** It holds no secret, and is signed into tool grants and invocation tokens. */
 export interface Credential {
@@ -84,6 +89,14 @@ export const ANONYMOUS: Subject = {
   kind: "anonymous",
   displayName: "",
   authSource: "none",
+};
+
+/** The owner of the config's workflows, and of what their runs make. */
+export const CONFIG_SUBJECT: Subject = {
+  id: "system:config",
+  kind: "system",
+  displayName: "Config",
+  authSource: "config",
 };
 
 /** Whoever reaches a management listener that asks for no credential. */

@@ -10,7 +10,8 @@ import type { Creator } from "../creation.js";
 import type { ToolScope } from "./scope.js";
 
 /** Providers store grants with their turns, so a later release must still read these. */
-interface Claims extends Pick<Caller, "subject" | "credential" | "requestId" | "depth"> {
+interface Claims
+  extends Pick<Caller, "subject" | "credential" | "requestId" | "depth" | "eventDepth"> {
   readonly provider: string;
   readonly sessionId: string;
   readonly turnRef: string;
@@ -45,7 +46,7 @@ export class Grants {
   }
 
   issue(
-    { subject, credential, requestId, depth }: Caller,
+    { subject, credential, requestId, depth, eventDepth }: Caller,
     { id, provider, sessionId }: TurnRef,
     scope: ToolScope,
   ): Promise<string> {
@@ -55,6 +56,7 @@ export class Grants {
       credential,
       requestId,
       depth,
+      eventDepth,
       provider,
       sessionId,
       turnRef: id,
@@ -68,9 +70,10 @@ export class Grants {
     if (!claims) throw refused("is not valid");
     if (claims.provider !== provider || claims.sessionId !== presented.sessionId)
       throw refused("is for another session");
-    const { subject, credential, requestId, depth, scope } = claims;
+    const { subject, credential, requestId, depth, eventDepth, scope } = claims;
+    const from = { requestId, depth, eventDepth, source: "agent", traceparent };
     const caller = await this.#authenticator
-      .resume<Caller>({ subject, credential, requestId, depth, source: "agent", traceparent })
+      .resume<Caller>({ ...from, subject, credential })
       .catch((error) => {
         if (!hasCode(error, "unauthenticated")) throw error;
         throw refused("ended with the API token or the user that began its turn");
