@@ -40,6 +40,8 @@ export interface Execution {
   readonly input: JsonObject;
   readonly credential: UpstreamCredential;
   readonly idempotencyKey: string | undefined;
+  /** The run that the operation is the target of. */
+  readonly workflow?: JsonObject | undefined;
   readonly signal: AbortSignal | undefined;
   readonly deadline: number;
 }

@@ -6,6 +6,7 @@ import { ConnectionRecords } from "./connection-records.js";
 import { IdentityRecords } from "./identity-records.js";
 import { RateRecords } from "./rate-records.js";
 import { SandboxRecords } from "./sandbox-records.js";
+import { StepRecords } from "./step-records.js";
 import { TaskRecords } from "./task-records.js";
 import { WebhookRecords } from "./webhook-records.js";
 
@@ -26,6 +27,7 @@ export const FORMAT_VERSION = 1;
 export class Store {
   readonly sessions: Refs<SessionRef>;
   readonly turns: Refs<TurnRef>;
+  readonly steps: StepRecords;
   readonly identity: IdentityRecords;
   readonly rates: RateRecords;
   readonly audit: AuditRecords;
@@ -38,6 +40,7 @@ export class Store {
 
   constructor(db: IndexedDB) {
     this.db = db;
+    this.steps = new StepRecords(db);
     this.identity = new IdentityRecords(db);
     this.rates = new RateRecords(db);
     this.audit = new AuditRecords(db);
@@ -57,6 +60,6 @@ export class Store {
     await checkStoredFormat(this.db, FORMAT_VERSION);
     const { sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks } = this;
     const all = [sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks];
-    await Promise.all([...all, this.rates].map((records) => records.prepare()));
+    await Promise.all([...all, this.rates, this.steps].map((records) => records.prepare()));
   }
 }

@@ -1,10 +1,8 @@
 import type { WorkerRecord } from "../../sdk/agent/records.js";
-import { isTransient, retry } from "../../sdk/async/retry.js";
-import { hasCode } from "../../sdk/errors.js";
-import type { IndexedDB, ObjectStore, Write } from "../../sdk/indexeddb/index.js";
+import type { IndexedDB, ObjectStore } from "../../sdk/indexeddb/index.js";
 import { SEALED } from "./sealed-fields.js";
+import { deleteUnchanged, swap } from "./versioned.js";
 
-const WRITE_PATIENCE_MS = 10_000;
 const BY_STATE = { name: "by_state", keyPath: ["state", "webhook", "dueAt"] };
 const BY_EXPIRY = { name: "by_expiry", keyPath: ["state", "keepUntil"] };
 const ENDED: readonly DeliveryRecord["state"][] = ["done", "unknown"];
@@ -61,14 +59,20 @@ export class WebhookRecords {
     const { id } = delivery;
     const writes =
       payload === undefined ? [] : [{ store: this.payloads.name, put: { id, payload } }];
-    return this.#swap(id, undefined, delivery, writes);
+    return swap(this.deliveries, id, undefined, delivery, writes);
   }
 
   /** False if it has changed since it was read. Without `next`, it is deleted. */
   replace(delivery: DeliveryRecord, next: DeliveryRecord | undefined): Promise<boolean> {
     const { id, isAcknowledged } = delivery;
     const ends = isAcknowledged && (!next || ENDED.includes(next.state));
-    return this.#swap(id, delivery, next, ends ? [{ store: this.payloads.name, delete: id }] : []);
+    return swap(
+      this.deliveries,
+      id,
+      delivery,
+      next,
+      ends ? [{ store: this.payloads.name, delete: id }] : [],
+    );
   }
 
   inState(state: DeliveryRecord["state"]): AsyncGenerator<DeliveryRecord> {
@@ -91,60 +95,14 @@ export class WebhookRecords {
 
   /** Deletes the deliveries that have ended and need not be recognized after `time`. */
   async prune(time: number): Promise<void> {
-    const store = this.deliveries.name;
     for (const state of ENDED) {
       const query = { index: BY_EXPIRY.name, values: [state], range: { upper: time }, limit: 1000 };
       for (;;) {
         const { records } = await this.deliveries.page(query);
         if (records.length === 0) break;
-        try {
-          await this.#db.batch({
-            preconditions: records.map(({ id, version }) => ({ store, id, fields: { version } })),
-            writes: records.map(({ id }) => ({ store, delete: id })),
-          });
-        } catch (error) {
-          // Another replica is at it.
-          if (hasCode(error, "failed_precondition")) return;
-          throw error;
-        }
+        // Another replica is at it.
+        if (!(await deleteUnchanged(this.deliveries, records))) return;
       }
     }
-  }
-
-  /** It outlasts a restart of the database, and tells its own lost write from another's. */
-  #swap(
-    id: string,
-    before: DeliveryRecord | undefined,
-    after: DeliveryRecord | undefined,
-    more: readonly Write[],
-  ): Promise<boolean> {
-    const store = this.deliveries.name;
-    const batch = {
-      preconditions: [
-        before
-          ? { store, id, fields: { version: before.version } }
-          : { store, id, absent: true as const },
-      ],
-      writes: [after ? { store, put: after } : { store, delete: id }, ...more],
-    };
-    const deadline = Date.now() + WRITE_PATIENCE_MS;
-    let tries = 0;
-    const write = async () => {
-      tries++;
-      try {
-        await this.#db.batch(batch, { deadline });
-        return true;
-      } catch (error) {
-        if (!hasCode(error, "failed_precondition")) throw error;
-        return (
-          tries > 1 && (await this.deliveries.get(id, { deadline }))?.version === after?.version
-        );
-      }
-    };
-    return retry(
-      new AbortController().signal,
-      write,
-      (error) => isTransient(error) && Date.now() < deadline,
-    );
   }
 }

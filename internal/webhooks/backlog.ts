@@ -1,11 +1,12 @@
 import { Wakeup } from "../../sdk/async/wakeup.js";
 import { GestaltError, messageOf } from "../../sdk/errors.js";
+import type { Outcome } from "../broker/index.js";
 import type { Sealer } from "../identity/sealer.js";
 import type { DeliveryRecord, WebhookRecords } from "../store/index.js";
 import type { Log } from "../telemetry/index.js";
 import { MAX_WAIT_MS } from "./fate.js";
 import type { Runs } from "./runs.js";
-import type { Outcome, Targets } from "./targets.js";
+import type { Targets } from "./targets.js";
 import type { Payload, Webhook } from "./webhook.js";
 
 /** Each of these two is for one webhook. */

@@ -1,5 +1,5 @@
+import type { Outcome } from "../broker/index.js";
 import type { DeliveryRecord } from "../store/index.js";
-import type { Outcome } from "./targets.js";
 
 export const MAX_WAIT_MS = 24 * 60 * 60_000;
 const MAX_RUNS = 10;

@@ -3,10 +3,10 @@ import { setMaxListeners } from "node:events";
 import { Lease } from "../../sdk/agent/lease.js";
 import { within } from "../../sdk/async/within.js";
 import { GestaltError, messageOf, toGestaltError } from "../../sdk/errors.js";
+import type { Outcome } from "../broker/index.js";
 import type { DeliveryRecord, WebhookRecords } from "../store/index.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { fateOf } from "./fate.js";
-import type { Outcome } from "./targets.js";
 import { sourceOf } from "./webhook.js";
 
 /** For the runs that stopping has cut off to be recorded as such. */

@@ -1,21 +1,11 @@
-import { isTransient } from "../../sdk/async/retry.js";
-import { GestaltError, hasCode } from "../../sdk/errors.js";
-import type { Broker } from "../broker/index.js";
-import { ProviderDownError, UnreachableError } from "../host/index.js";
+import { GestaltError } from "../../sdk/errors.js";
+import { attempt, type Broker, isRepeatable, type Outcome } from "../broker/index.js";
 import { subjectOf } from "../identity/authenticator.js";
 import { type Caller, LOCAL_USER } from "../identity/caller.js";
 import type { Identity } from "../identity/index.js";
-import { type OperationResult, operationOf, type PluginRegistry } from "../plugins/index.js";
+import { operationOf, type PluginRegistry } from "../plugins/index.js";
 import type { Provenance } from "../telemetry/index.js";
 import { AUTH_SOURCE, type Payload, type Webhook } from "./webhook.js";
-
-/**
- * What came of one try at a delivery. With `unreached` the target was certainly not called, and may
- * be reached later; with `cut_off` it may or may not have done its work.
- */
-export type Outcome =
-  | { readonly kind: "answered"; readonly result: OperationResult }
-  | { readonly kind: "refused" | "unreached" | "cut_off"; readonly error: unknown };
 
 export interface TargetsParts {
   readonly plugins: PluginRegistry;
@@ -40,8 +30,7 @@ export class Targets {
   /** Undefined until the plugin has started once. A target that must be discovered is not. */
   isRepeatable({ plugin, target }: Webhook): boolean | undefined {
     const catalog = this.#parts.plugins.get(plugin).catalog();
-    const operation = catalog?.get(target);
-    return catalog && (operation?.readOnly || operation?.annotations?.idempotentHint === true);
+    return catalog && isRepeatable(catalog.get(target));
   }
 
   /**
@@ -71,26 +60,13 @@ export class Targets {
     };
   }
 
-  async call(webhook: Webhook, payload: Payload, signal?: AbortSignal): Promise<Outcome> {
+  call(webhook: Webhook, payload: Payload, signal?: AbortSignal): Promise<Outcome> {
     const { plugin, target: operation, withoutCredential } = webhook;
     const { from, subjectId, input, encoding, idempotencyKey } = payload;
-    let isAdmitted = false;
-    try {
-      const result = await this.#parts.broker.invoke(
-        await this.callerOf(webhook, from, subjectId),
-        {
-          ...{ plugin, operation, withoutCredential, input, encoding, idempotencyKey, signal },
-          admit() {
-            isAdmitted = true;
-          },
-        },
-      );
-      return { kind: "answered", result };
-    } catch (error) {
-      if (!isTransient(error) && !hasCode(error, "provider_failed"))
-        return { kind: "refused", error };
-      const isUnsent = error instanceof ProviderDownError || error instanceof UnreachableError;
-      return { kind: isAdmitted && !isUnsent ? "cut_off" : "unreached", error };
-    }
+    return attempt(async (admit) =>
+      this.#parts.broker.invoke(await this.callerOf(webhook, from, subjectId), {
+        ...{ plugin, operation, withoutCredential, input, encoding, idempotencyKey, signal, admit },
+      }),
+    );
   }
 }

@@ -4,7 +4,6 @@ import {
   type ProviderMetadata,
 } from "../../../sdk/gen/gestalt/provider/v1/plugin_pb.js";
 import { type Client, createClient } from "../../../sdk/rpc/index.js";
-import type { UpstreamCredential } from "../../connections/credential.js";
 import { type HostedProvider, ProviderDownError } from "../../host/index.js";
 import type { InvocationTokens } from "../../identity/invocation-tokens.js";
 import type { Asker, Catalog, Execution, OperationResult, PluginInfo } from "../plugin.js";
@@ -114,12 +113,14 @@ function contextOf({
   caller: { subject },
   admission,
   credential,
-}: Asker & { readonly credential: UpstreamCredential }) {
+  workflow,
+}: Asker & Pick<Execution, "credential" | "workflow">) {
   const { mode, connection, instance } = credential;
   const subjectId = mode === "user" ? subject.id : "";
   return {
     subject,
     access: admission,
+    workflow,
     credential: mode === "none" ? undefined : { mode, subjectId, connection, instance },
   };
 }
