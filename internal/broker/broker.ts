@@ -32,6 +32,8 @@ export interface Invocation {
   /** Calls it with no credential, as a webhook may. */
   readonly withoutCredential?: boolean | undefined;
   readonly idempotencyKey?: string | undefined;
+  /** What the target of a workflow run is told about it. */
+  readonly workflow?: JsonObject | undefined;
   readonly signal?: AbortSignal | undefined;
   /** Applies when it is sooner than the daemon's own limit. */
   readonly deadline?: number | undefined;
@@ -92,7 +94,7 @@ export class Broker {
 
   async #invoke(caller: Caller, invocation: Invocation, span: Span | undefined) {
     const startedAt = performance.now();
-    const { idempotencyKey, signal } = invocation;
+    const { idempotencyKey, workflow, signal } = invocation;
     let plugin: Plugin | undefined;
     let operation: CatalogOperation | undefined;
     let credential = NO_CREDENTIAL;
@@ -122,6 +124,7 @@ export class Broker {
         input,
         credential,
         idempotencyKey,
+        workflow,
         signal,
         deadline,
       });

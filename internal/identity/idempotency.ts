@@ -10,13 +10,16 @@ export function keyScopeOf(caller: Caller): string[] {
 }
 
 /** The same for two values that differ only in the order of their fields. */
-export function fingerprintOf(value: unknown): string {
+export function canonicalJson(value: unknown): string {
   const sorted = (_key: string, field: unknown) =>
     isJsonObject(field)
       ? Object.fromEntries(Object.entries(field).sort(([a], [b]) => (a < b ? -1 : 1)))
       : field;
-  return createHash("sha256").update(JSON.stringify(value, sorted)).digest("base64url");
+  return JSON.stringify(value, sorted);
 }
+
+export const fingerprintOf = (value: unknown): string =>
+  createHash("sha256").update(canonicalJson(value)).digest("base64url");
 
 export const keyReused = () =>
   new GestaltError(

@@ -2,11 +2,12 @@ import type {
   ExecuteRequest,
   GetSessionCatalogRequest,
 } from "../gen/gestalt/provider/v1/plugin_pb.js";
-import type { JsonObject } from "../json.js";
+import { isJsonObject, type JsonObject } from "../json.js";
 import type { CallContext } from "../rpc/index.js";
 import type { UpstreamCredential } from "./credential.js";
 import type { OperationContext } from "./operation.js";
 import type { Subject } from "./subject.js";
+import type { WorkflowContext } from "./workflow-context.js";
 
 type Request = Omit<GetSessionCatalogRequest, "$typeName"> &
   Partial<Pick<ExecuteRequest, "idempotencyKey" | "invocationToken">>;
@@ -18,6 +19,7 @@ export class Invocation implements OperationContext {
   readonly credential: UpstreamCredential | undefined;
   readonly config: JsonObject;
   readonly idempotencyKey: string | undefined;
+  readonly workflow: WorkflowContext | undefined;
   readonly invocationId: string;
   readonly invocationToken: string;
   readonly deadline: number | undefined;
@@ -36,6 +38,8 @@ export class Invocation implements OperationContext {
     this.credential = credentialOf(request);
     this.config = config;
     this.idempotencyKey = request.idempotencyKey || undefined;
+    const workflow = request.context?.workflow;
+    this.workflow = isWorkflowContext(workflow) ? workflow : undefined;
     this.invocationId = request.invocationId;
     this.invocationToken = request.invocationToken ?? "";
     this.deadline = call.deadline;
@@ -46,6 +50,13 @@ export class Invocation implements OperationContext {
   get signal(): AbortSignal {
     return this.#call.signal;
   }
+}
+
+/** The protocol leaves the field's shape open, so another daemon may fill it otherwise. */
+function isWorkflowContext(value: unknown): value is WorkflowContext {
+  if (!isJsonObject(value)) return false;
+  const { runId, trigger, signals } = value;
+  return typeof runId === "string" && isJsonObject(trigger) && Array.isArray(signals);
 }
 
 function credentialOf(request: Request): UpstreamCredential | undefined {

@@ -5,6 +5,7 @@ import { isJsonObject, type JsonObject } from "../json.js";
 import type { CallContext } from "../rpc/index.js";
 import type { UpstreamCredential } from "./credential.js";
 import type { Subject } from "./subject.js";
+import type { WorkflowContext } from "./workflow-context.js";
 
 /** A Standard Schema that can describe itself, as those of zod 4 do, or a JSON Schema of an object. */
 export type Schema = (StandardSchemaV1 & StandardJSONSchemaV1) | Exclude<JSONSchema, boolean>;
@@ -26,6 +27,8 @@ export interface OperationContext extends CallContext {
   readonly config: JsonObject;
   /** The same on every repeat of one logical call, when the caller gave one. */
   readonly idempotencyKey: string | undefined;
+  /** The run, with its event, due time or signals, if the operation is a workflow's target. */
+  readonly workflow?: WorkflowContext | undefined;
   /** Also in the call's audit record, as `request_id`. */
   readonly invocationId: string;
   /** Lets the plugin call back into the daemon as its caller, while this call runs. */
