@@ -1,4 +1,4 @@
-import type { Caller } from "../identity/caller.js";
+import { type Caller, CONFIG_SUBJECT } from "../identity/caller.js";
 import type { Permit } from "../identity/permits.js";
 import { checkNamed, noPlugin, type PluginRegistry } from "../plugins/index.js";
 import { PluginView } from "./plugin-view.js";
@@ -12,8 +12,16 @@ export class Catalogs {
   readonly #plugins: PluginRegistry;
   readonly #guards: ReadonlyMap<string, Guard>;
   readonly #policies: Policies;
+  readonly #named: readonly Permit[];
 
-  constructor(plugins: PluginRegistry, guards: ReadonlyMap<string, Guard>, policies: Policies) {
+  /** `named` is what the workflows of the config name. */
+  constructor(
+    plugins: PluginRegistry,
+    guards: ReadonlyMap<string, Guard>,
+    policies: Policies,
+    named: readonly Permit[] = [],
+  ) {
+    this.#named = named;
     this.#plugins = plugins;
     this.#guards = guards;
     this.#policies = policies;
@@ -36,9 +44,12 @@ export class Catalogs {
     if (!plugin) return this.declaredViewOf(caller).then((view) => view.plugin(name));
     const guard = this.#guards.get(name);
     if (!guard) return new PluginView(plugin, caller, undefined);
+    const named = caller.subject.id === CONFIG_SUBJECT.id ? this.#named : undefined;
     return this.#policies
       .standing(caller, guard)
-      .then((standing) => new PluginView(plugin, caller, standing));
+      .then(
+        (standing) => new PluginView(plugin, caller, named ? { ...standing, named } : standing),
+      );
   }
 
   #declared(caller: Caller): Promise<PluginView[]> {

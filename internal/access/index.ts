@@ -1,7 +1,9 @@
 import { GestaltError } from "../../sdk/errors.js";
 import type { Implementation } from "../../sdk/rpc/index.js";
 import type { ServerConfig } from "../config/types.js";
+import type { WorkflowsConfig } from "../config/workflows.js";
 import type { HostedProvider } from "../host/index.js";
+import type { Permit } from "../identity/permits.js";
 import type { Users } from "../identity/users.js";
 import type { PluginRegistry } from "../plugins/index.js";
 import type { Audit, Provenance } from "../telemetry/index.js";
@@ -30,6 +32,7 @@ export interface AccessDependencies {
   readonly users: Users;
   readonly plugins: PluginRegistry;
   readonly audit: Audit;
+  readonly workflows?: WorkflowsConfig | undefined;
 }
 
 /** Who may do what. A question that cannot be answered rejects with `unavailable`. */
@@ -55,6 +58,7 @@ export function createAccess({
   users,
   plugins,
   audit,
+  workflows,
 }: AccessDependencies): Access {
   const { provider, admin, byPlugin } = config.authorization;
   const selected = hosted.find((one) => one.provider.entry.name === provider);
@@ -64,7 +68,7 @@ export function createAccess({
   const guards = new Map([...byPlugin].map(([name, policy]) => [name, guardOf(policy, name)]));
   const adminGuard = admin && guardOf(admin.policy);
   return {
-    catalogs: new Catalogs(plugins, guards, policies),
+    catalogs: new Catalogs(plugins, guards, policies, workflows && namedBy(workflows)),
     plugins: new GuardedPlugins({ plugins, guards, graph, members, policies }),
     groups: new Groups(graph, members),
     relationships: new Relationships(graph, members),
@@ -89,4 +93,13 @@ export function createAccess({
       );
     },
   };
+}
+
+function namedBy({ schedules, eventTriggers }: WorkflowsConfig): Permit[] {
+  return [...schedules, ...eventTriggers].flatMap(({ request: { target } }): Permit[] => {
+    if (target.plugin) return [{ plugin: target.plugin.name, operation: target.plugin.operation }];
+    return (target.agent?.toolRefs ?? []).flatMap(
+      ({ pluginName, plugin = pluginName, operation }) => (plugin ? [{ plugin, operation }] : []),
+    );
+  });
 }

@@ -56,18 +56,24 @@ export class PluginView {
   }
 
   /** Throws unless the caller's role may call the operation. */
-  admit({ id, allowedRoles }: CatalogOperation) {
-    return this.#standing && admit(this.#standing, allowedRoles, `${this.plugin.name}.${id}`);
+  admit(operation: CatalogOperation) {
+    const standing = this.#standing;
+    if (!standing) return undefined;
+    const { id, allowedRoles } = operation;
+    if (!this.#isNamed(operation))
+      return admit(standing, allowedRoles, `${this.plugin.name}.${id}`);
+    const unlisted = { policy: standing.policy.name, role: allowedRoles?.[0] };
+    return admissionOf(standing, allowedRoles) ?? unlisted;
   }
 
   /** False, too, for what cannot be decided now. */
   allows(operation: CatalogOperation): boolean {
-    return this.#covers(operation) && this.#admits(operation.allowedRoles);
+    return this.#covers(operation) && this.#mayCall(operation);
   }
 
   /** The visible operations that the caller is known to be allowed. */
   usable(): CatalogOperation[] {
-    return this.#visible().filter((operation) => this.#admits(operation.allowedRoles));
+    return this.#visible().filter((operation) => this.#mayCall(operation));
   }
 
   /** The same, for a listing of this plugin. It throws where that would be empty or too short. */
@@ -84,7 +90,7 @@ export class PluginView {
   isShown(): boolean {
     if (!this.#isLetIn()) return false;
     const visible = this.#visible();
-    return visible.length === 0 || visible.some(({ allowedRoles }) => this.#admits(allowedRoles));
+    return visible.length === 0 || visible.some((operation) => this.#mayCall(operation));
   }
 
   /** Throws if something is hidden only because the provider could not be asked. */
@@ -95,11 +101,25 @@ export class PluginView {
   }
 
   #isLetIn(): boolean {
-    return reaches(this.#permits, this.plugin.name) && this.#admits(undefined);
+    const { name } = this.plugin;
+    return reaches(this.#permits, name) && (this.#isNamed() || this.#admits(undefined));
   }
 
   #enter(): void {
-    if (this.#standing) admit(this.#standing, undefined, `plugin "${this.plugin.name}"`);
+    if (this.#standing && !this.#isNamed())
+      admit(this.#standing, undefined, `plugin "${this.plugin.name}"`);
+  }
+
+  /** Without an operation, whether any of the plugin's is. */
+  #isNamed(operation?: CatalogOperation): boolean {
+    const named = this.#standing?.named;
+    if (!named) return false;
+    const { name: plugin } = this.plugin;
+    return operation ? covers(named, { plugin, operation: operation.id }) : reaches(named, plugin);
+  }
+
+  #mayCall(operation: CatalogOperation): boolean {
+    return this.#admits(operation.allowedRoles) || this.#isNamed(operation);
   }
 
   #admits(allowedRoles: readonly string[] | undefined): boolean {

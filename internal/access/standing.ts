@@ -1,5 +1,6 @@
 import { GestaltError } from "../../sdk/errors.js";
 import type { Policy } from "../config/types.js";
+import type { Permit } from "../identity/permits.js";
 import type { Admission } from "../plugins/index.js";
 
 /** Where a subject stands with one policy. */
@@ -9,6 +10,8 @@ export interface Standing {
   readonly source: "static" | "dynamic" | "default";
   /** Why the subject may have more roles than these: the provider could not say. */
   readonly doubt?: GestaltError | undefined;
+  /** For the config's own subject: what its workflows name, which it may call without a role. */
+  readonly named?: readonly Permit[] | undefined;
 }
 
 type Roles = readonly string[] | undefined;

@@ -13,6 +13,7 @@ import { Releases } from "./releases.js";
 import { checkRequires } from "./requires.js";
 import { withRouteAuthentication } from "./route-authentication.js";
 import type { ArtifactOptions, Deployment, PreparedPlugin, PreparedProvider } from "./types.js";
+import { checkWorkflowOperations } from "./workflow-targets.js";
 
 export interface LoadOptions extends ArtifactOptions {
   readonly env: Environment;
@@ -123,6 +124,7 @@ async function prepareAll({ entries, root }: ConfigDraft, prepare: EntryPreparer
     if (plugin) plugins.push(plugin);
   }
   checkRequires(manifests, root.get("plugins"));
+  checkWorkflowOperations(root, plugins, providers);
   // A plugin without a program is ready from the start.
   const starts = (name: string) => manifests.get(name)?.program !== undefined;
   return {

@@ -44,6 +44,7 @@ export function readEntries(root: Field, raw: RawConfig): DeclaredEntry[] {
     ["authorization", root.get("providers", "authorization"), raw.providers?.authorization],
     ["runtime", root.get("runtime", "providers"), raw.runtime?.providers],
     ["agent", root.get("providers", "agent"), raw.providers?.agent],
+    ["workflow", root.get("providers", "workflow"), raw.providers?.workflow],
     ["plugin", root.get("plugins"), raw.plugins],
   ];
   return sections.flatMap(([kind, section, values]) => {
@@ -158,7 +159,7 @@ function readInvokes(
   });
 }
 
-function checkPublished(field: Field, allowed: Field): void {
+export function checkPublished(field: Field, allowed: Field): void {
   const published = allowed.keys.map((id) => allowed.get(id, "alias").text ?? id);
   const { text = "" } = field;
   if (published.length === 0 || published.includes(text)) return;

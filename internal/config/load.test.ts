@@ -186,12 +186,11 @@ test.each([
   ]);
 });
 
-test.each([
-  "providers: {workflow: {a: {source: temporal}}}",
-  "workflows: {schedules: {a: {cron: x}}}",
-  plugin("ui: {path: /p}"),
-])("%j is not supported", async (overlay) => {
-  expect(await problemsOf(overlay)).toEqual([
-    expect.stringContaining("not supported by this version"),
-  ]);
-});
+test.each(["providers: {ui: {a: {source: console}}}", plugin("ui: {path: /p}")])(
+  "%j is not supported",
+  async (overlay) => {
+    expect(await problemsOf(overlay)).toEqual([
+      expect.stringContaining("not supported by this version"),
+    ]);
+  },
+);

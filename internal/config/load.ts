@@ -19,6 +19,7 @@ import { readAudit, readTelemetry } from "./telemetry.js";
 import { childOf, type Node, walk } from "./tree.js";
 import type { Config, Environment } from "./types.js";
 import { refuseUnsupported, UNSUPPORTED_CONFIG } from "./unsupported.js";
+import { readWorkflows } from "./workflows.js";
 
 /** All that the files tell without any manifest. It is sound only if no problem was reported. */
 export interface ConfigDraft {
@@ -108,6 +109,7 @@ function interpret(
     server: readServer(root, raw),
     telemetry: readTelemetry(root, raw),
     audit: readAudit(root, raw),
+    workflows: readWorkflows(root),
   };
   return { settings, entries: readEntries(root, raw), tree, root };
 }

@@ -6,6 +6,7 @@ import type { RelayConfig } from "./relay.js";
 import type { HostedExecution, RuntimeConfig, SandboxConfig } from "./runtime.js";
 import type { TasksConfig } from "./tasks.js";
 import type { AuditConfig, TelemetryConfig } from "./telemetry-types.js";
+import type { WorkflowsConfig } from "./workflows.js";
 
 export type * from "./telemetry-types.js";
 
@@ -17,6 +18,7 @@ export interface Config {
   readonly server: ServerConfig;
   readonly telemetry: TelemetryConfig;
   readonly audit: AuditConfig;
+  readonly workflows: WorkflowsConfig;
   /** Every plugin, and every other provider that runs as a process. */
   readonly providers: readonly ProviderEntry[];
   /** Values that came from secret refs or secret fields, to be masked wherever they might print. */

@@ -11,9 +11,8 @@ export interface Unsupported {
 }
 
 export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
-  { field: "workflows" },
   { field: "server.admin.ui" },
-  { field: "providers.ui|workflow" },
+  { field: "providers.ui" },
   { field: "plugins.*.ui" },
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
 ];

@@ -7,13 +7,16 @@ import type { Binding, Host } from "../host/index.js";
 import type { HttpDependencies } from "../http/server.js";
 import type { InvocationTokens } from "../identity/invocation-tokens.js";
 import { agentUsageService, withSpans } from "../telemetry/index.js";
+import type { Executor } from "../workflows/execution/index.js";
+import { workflowManagerService } from "../workflows/manager/index.js";
 
 /** The daemon's services that a provider may call. */
 export function callbacksOf(
   entry: ProviderEntry,
-  { access, agents, broker, workspaces, schemas, telemetry }: HttpDependencies,
+  { access, agents, broker, workflows, workspaces, schemas, telemetry }: HttpDependencies,
   host: Host,
   tokens: InvocationTokens,
+  executions: Executor,
 ): Binding[] {
   const { kind, name, invokes } = entry;
   const traced = (service: Implementation) => withSpans(service, { kind, name }, telemetry.tracer);
@@ -31,6 +34,10 @@ export function callbacksOf(
     const variables = [hostServiceVariable("SANDBOX_EGRESS")];
     return [{ variables, services: [host.egress.service(ruleOf)] }];
   }
+  if (kind === "workflow") {
+    const variables = [hostServiceVariable("WORKFLOW_HOST")];
+    return [{ variables, services: [traced(executions.hostService(name))] }];
+  }
   if (kind !== "plugin") return [];
   const holder = { plugin: name, permits: invokes };
   const { readService } = access;
@@ -40,11 +47,13 @@ export function callbacksOf(
         ...(readService ? [hostServiceVariable("AUTHORIZATION")] : []),
         hostServiceVariable("PLUGIN_INVOKER"),
         hostServiceVariable("AGENT_MANAGER"),
+        hostServiceVariable("WORKFLOW_MANAGER"),
       ],
       services: [
         ...(readService ? [traced(readService)] : []),
         traced(pluginInvokerService(holder, tokens, broker)),
         traced(agentManagerService(holder, tokens, agents, schemas)),
+        traced(workflowManagerService(holder, tokens, workflows, schemas)),
       ],
     },
   ];

@@ -61,10 +61,11 @@ async function checkProviders(deployment: Deployment, env: Environment): Promise
     ]);
     const findings = (await Promise.all(described)).flat();
     if (findings.some(({ status }) => status === "fail")) return findings;
-    return await daemon.checkKeys().then(
-      () => findings,
-      (error): Finding[] => [...findings, { status: "fail", message: messageOf(error) }],
-    );
+    for (const outcome of await Promise.allSettled([daemon.checkKeys(), daemon.checkWorkflows()])) {
+      if (outcome.status === "rejected")
+        findings.push({ status: "fail", message: messageOf(outcome.reason) });
+    }
+    return findings;
   } finally {
     await daemon.stop();
   }

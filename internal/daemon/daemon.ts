@@ -23,6 +23,8 @@ import { createGit } from "../tasks/git/index.js";
 import { createTasks } from "../tasks/index.js";
 import type { Telemetry } from "../telemetry/index.js";
 import { createWebhooks } from "../webhooks/index.js";
+import { createExecutions, type Executor } from "../workflows/execution/index.js";
+import { createAuthorities, createWorkflows } from "../workflows/index.js";
 import { createWorkspaces, type Workspaces } from "../workspaces/index.js";
 import { settingsOf, userAdministration } from "./administration.js";
 import { callbacksOf } from "./callbacks.js";
@@ -44,6 +46,7 @@ export class Daemon {
   readonly #keys: Keys;
   readonly #stopping = new AbortController();
   readonly #tokens: InvocationTokens;
+  readonly #executions: Executor;
   readonly #services: HttpDependencies;
   readonly #closeUpstreams: () => Promise<void>;
   readonly #reviewIsolation: () => void;
@@ -72,6 +75,7 @@ export class Daemon {
       users: identity.users,
       plugins,
       audit: telemetry.audit,
+      workflows: deployment.config.workflows,
     });
     const specs = new Map(deployment.plugins.map(({ entry, spec }) => [entry.name, spec]));
     const upstreams = new Upstreams(deployment.plugins, telemetry.audit);
@@ -115,6 +119,13 @@ export class Daemon {
     });
     const { checkouts } = git;
     const tasks = createTasks({ ...shared, access, agents, sandboxes, workspaces, checkouts });
+    const { authenticator } = identity;
+    const authorities = createAuthorities({ config: deployment.config, store, authenticator });
+    this.#executions = createExecutions({ authorities, store, plugins, broker, agents, telemetry });
+    const workflows = createWorkflows({
+      ...{ config: deployment.config, hosted: host.ofKind("workflow") },
+      ...{ executions: this.#executions, access, agents, schemas, specs, store, telemetry },
+    });
     this.#tokens = new InvocationTokens(keys, identity.authenticator);
     const parts = { host, upstreamOf, tokens: this.#tokens, credentials: connections };
     const opened = deployment.plugins.map((one) =>
@@ -152,9 +163,15 @@ export class Daemon {
       sandboxes,
       workspaces,
       tasks,
+      workflows,
       git,
       host,
-      users: userAdministration(identity, access, [tasks, connections, sandboxes], config),
+      users: userAdministration(
+        identity,
+        access,
+        [workflows, tasks, connections, sandboxes],
+        config,
+      ),
       inspection: {
         settings: settingsOf(deployment),
         auditLog: new AuditLog(store.audit, config.auditLog, telemetry),
@@ -175,8 +192,11 @@ export class Daemon {
     await this.#store.prepare();
     await adoptKey(this.#store, this.#keys);
     await within(PLUGIN_GRACE_MS, this.#host.allStarted());
-    const { plugins, config, telemetry } = this.#services;
+    const { plugins, workflows, config, telemetry } = this.#services;
     warnOfCatalogs(plugins.all(), config, telemetry.log);
+    // First, so that no provider runs what the config no longer has.
+    await workflows.start();
+    if (workflows.providerCount > 0) this.#executions.start();
     this.#host.beginBackgroundWork();
     this.#services.identity.keepPruning(this.#stopping.signal);
     this.#services.inspection.auditLog.keepPruning();
@@ -204,6 +224,11 @@ export class Daemon {
     await unlessNotFound(checkKeys(this.#store, this.#keys));
   }
 
+  /** After `probe`: throws if a workflow of the config names what its plugin lacks. */
+  checkWorkflows(): Promise<void> {
+    return this.#services.workflows.check();
+  }
+
   /** After `probe`: the agents that a provider offers by name, for a caller with no connections. */
   namedAgents(provider: string, waitMs: number): Promise<NamedAgentInfo[]> {
     return this.#services.workspaces.describe(provider, undefined, waitMs);
@@ -219,8 +244,14 @@ export class Daemon {
     this.#phase = "stopping";
     this.#stopping.abort();
     const http = await this.#listening?.catch(() => undefined);
-    const { webhooks, connections, sandboxes, tasks, inspection } = this.#services;
-    await Promise.all([http?.close(drainMs), webhooks.stop(drainMs), tasks.stop()]);
+    const { webhooks, connections, sandboxes, tasks, workflows, inspection } = this.#services;
+    await Promise.all([
+      http?.close(drainMs),
+      webhooks.stop(drainMs),
+      tasks.stop(),
+      workflows.stop(),
+      this.#executions.stop(drainMs),
+    ]);
     await sandboxes.stop();
     await this.#host.stop(async () => {
       await connections.stop();
@@ -238,7 +269,7 @@ export class Daemon {
 
   async #launchProviders(): Promise<void> {
     await this.#host.launch((entry) =>
-      callbacksOf(entry, this.#services, this.#host, this.#tokens),
+      callbacksOf(entry, this.#services, this.#host, this.#tokens, this.#executions),
     );
   }
 

@@ -9,6 +9,7 @@ import { SandboxRecords } from "./sandbox-records.js";
 import { StepRecords } from "./step-records.js";
 import { TaskRecords } from "./task-records.js";
 import { WebhookRecords } from "./webhook-records.js";
+import { WorkflowDefinitionRecords } from "./workflow-definitions.js";
 
 export type { Ref, Refs, SessionRef, TurnRef } from "./agent-refs.js";
 export { AuditLog } from "./audit/log.js";
@@ -18,6 +19,7 @@ export type * from "./sandbox-records.js";
 export { SEALED, type SealedField } from "./sealed-fields.js";
 export type * from "./task-records.js";
 export type * from "./webhook-records.js";
+export type * from "./workflow-definitions.js";
 
 /** No entry's `db` can have this name, since those begin with a letter or a digit. */
 export const DAEMON_DB = "_gestaltd";
@@ -35,6 +37,7 @@ export class Store {
   readonly sandboxes: SandboxRecords;
   readonly tasks: TaskRecords;
   readonly webhooks: WebhookRecords;
+  readonly workflowDefinitions: WorkflowDefinitionRecords;
   /** For writes that span stores. */
   readonly db: IndexedDB;
 
@@ -48,6 +51,7 @@ export class Store {
     this.sandboxes = new SandboxRecords(db);
     this.tasks = new TaskRecords(db);
     this.webhooks = new WebhookRecords(db);
+    this.workflowDefinitions = new WorkflowDefinitionRecords(db);
     this.sessions = new Refs(db, "agent_sessions", {
       by_owner: ["owner"],
       by_state: ["owner", "state"],
@@ -60,6 +64,7 @@ export class Store {
     await checkStoredFormat(this.db, FORMAT_VERSION);
     const { sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks } = this;
     const all = [sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks];
-    await Promise.all([...all, this.rates, this.steps].map((records) => records.prepare()));
+    const more = [this.rates, this.steps, this.workflowDefinitions];
+    await Promise.all([...all, ...more].map((records) => records.prepare()));
   }
 }

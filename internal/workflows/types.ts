@@ -71,7 +71,7 @@ export interface Executions {
 }
 
 export interface Workflows {
-  /** How many providers there are. With none, every call is `failed_precondition`. */
+  /** How many providers there are. With none, every call is `not_configured`. */
   readonly providerCount: number;
   readonly schedules: Definitions<shapes.NewSchedule, shapes.Schedule>;
   readonly triggers: Definitions<shapes.NewEventTrigger, shapes.EventTrigger>;
@@ -79,7 +79,9 @@ export interface Workflows {
   publish(caller: Caller, event: shapes.NewWorkflowEvent): Promise<shapes.WorkflowEvent>;
   /** Deletes all of a subject's. */
   forget(subjectId: string): Promise<void>;
-  /** Makes the providers follow the config, once the store is prepared. */
+  /** Throws a `ConfigError` for the config's targets, once the plugins have said what they offer. */
+  check(): Promise<void>;
+  /** Checks them, and makes the providers follow the config, once the store is prepared. */
   start(): Promise<void>;
   stop(): Promise<void>;
 }

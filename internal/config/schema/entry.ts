@@ -46,7 +46,7 @@ export const processEntry = {
 export const indexeddb = fields("The storage that this provider gets.", {
   provider: filledText("An entry of providers.indexeddb. The default is the daemon's own."),
   db: {
-    ...text("The database. The default is a plugin's name, or agent.<name> for an agent."),
+    ...text("The database. The default is a plugin's name, or <kind>.<name> for another provider."),
     pattern: "^[A-Za-z0-9][A-Za-z0-9_.-]{0,69}$",
     patternErrorMessage:
       'must be at most 70 letters, digits, "_", "-" and ".", and start with a letter or digit',

@@ -6,6 +6,7 @@ import { plugin } from "./plugin.js";
 import { execution, runtime } from "./runtime.js";
 import { server } from "./server.js";
 import { audit, telemetry } from "./telemetry.js";
+import { workflows } from "./workflows.js";
 
 /**
  * The config after layering and expansion. It requires nothing, because any one file may be an
@@ -26,6 +27,10 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
       "Agents.",
       fields("An agent provider.", { ...processEntry, indexeddb, execution }),
     ),
+    workflow: entries(
+      "What keeps schedules, event triggers and runs.",
+      fields("A workflow provider.", { ...processEntry, indexeddb }),
+    ),
     authentication: entries(
       "Ways to log in. Without any, whoever can connect is the one local user.",
       fields("An authentication provider.", processEntry),
@@ -39,6 +44,7 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
     audit: entries("Audit records. The default is inherit.", audit),
   }),
   runtime,
+  workflows,
   plugins: entries("Plugins, by the name that callers use.", plugin),
 });
 

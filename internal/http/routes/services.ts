@@ -12,6 +12,7 @@ import type { Git } from "../../tasks/git/index.js";
 import type { Tasks } from "../../tasks/index.js";
 import type { Telemetry } from "../../telemetry/index.js";
 import type { Webhooks } from "../../webhooks/index.js";
+import type { Workflows } from "../../workflows/index.js";
 import type { Workspaces } from "../../workspaces/index.js";
 import type { Inspection } from "./inspection.js";
 
@@ -30,6 +31,7 @@ export interface Services {
   readonly sandboxes: Sandboxes;
   readonly workspaces: Workspaces;
   readonly tasks: Tasks;
+  readonly workflows: Workflows;
   readonly git: Git;
   readonly host: Host;
   readonly users: UserAdministration;
