@@ -1,6 +1,10 @@
 import assert from "node:assert/strict";
+import { setTimeout as delay } from "node:timers/promises";
 import { type ErrorCode, GestaltError } from "../errors.js";
 import { type Channel, createChannel } from "../rpc/index.js";
+
+const PATIENCE_MS = 30_000;
+const POLL_MS = 20;
 
 /** One test, for any runner. `run` rejects with an assertion error where the provider is wrong. */
 export interface ContractCase {
@@ -49,4 +53,17 @@ export async function collect<T>(items: AsyncIterable<T>): Promise<T[]> {
   const all: T[] = [];
   for await (const item of items) all.push(item);
   return all;
+}
+
+/** The first thing that `probe` finds. */
+export async function eventually<T>(
+  what: string,
+  probe: () => Promise<T | undefined | false> | T | undefined | false,
+  patienceMs = PATIENCE_MS,
+): Promise<T> {
+  for (const deadline = Date.now() + patienceMs; Date.now() < deadline; await delay(POLL_MS)) {
+    const found = await probe();
+    if (found) return found;
+  }
+  assert.fail(`waited ${patienceMs / 1000} seconds for ${what}`);
 }

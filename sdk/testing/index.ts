@@ -16,3 +16,8 @@ export { type SecretsContractOptions, secretsContract } from "./secrets-contract
 export { type SpawnedProvider, spawnProvider } from "./spawn-provider.js";
 export { type RunningPlugin, startPlugin } from "./start-plugin.js";
 export { type RunningProvider, startProvider } from "./start-provider.js";
+export {
+  type WorkflowContractOptions,
+  type WorkflowContractTarget,
+  workflowContract,
+} from "./workflow-contract.js";

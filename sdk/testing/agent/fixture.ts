@@ -1,6 +1,5 @@
 import assert from "node:assert/strict";
 import { randomUUID } from "node:crypto";
-import { setTimeout as delay } from "node:timers/promises";
 import { isTerminal, Status } from "../../agent/status.js";
 import { AgentEvents } from "../../gen/gestalt/ext/v1/agent_pb.js";
 import {
@@ -11,11 +10,8 @@ import {
   type AgentTurnEvent,
 } from "../../gen/gestalt/provider/v1/agent_pb.js";
 import { type Channel, type Client, createChannel, createClient } from "../../rpc/index.js";
-import type { ContractTarget } from "../contract.js";
+import { type ContractTarget, eventually } from "../contract.js";
 import { serveHostServices, type ToolStandIn } from "./host-services.js";
-
-const PATIENCE_MS = 30_000;
-const POLL_MS = 20;
 
 export const subject = { subjectId: "user:contract", subjectKind: "user" };
 
@@ -26,18 +22,6 @@ export type AgentContractTarget = (
 
 type Rpc = Client<typeof AgentProvider>;
 type Fields<Method extends keyof Rpc> = Omit<Parameters<Rpc[Method]>[0], "$typeName">;
-
-/** The first thing that `probe` finds. */
-export async function eventually<T>(
-  what: string,
-  probe: () => Promise<T | undefined | false> | T | undefined | false,
-): Promise<T> {
-  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; await delay(POLL_MS)) {
-    const found = await probe();
-    if (found) return found;
-  }
-  assert.fail(`waited ${PATIENCE_MS / 1000} seconds for ${what}`);
-}
 
 /** A running provider, asked in the way that the daemon asks. */
 export class Fixture {

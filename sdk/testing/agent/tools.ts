@@ -1,7 +1,8 @@
 import assert from "node:assert/strict";
 import { Status } from "../../agent/status.js";
 import type { Checks } from "../contract.js";
-import { eventually, type Fixture, subject } from "./fixture.js";
+import { eventually } from "../contract.js";
+import { type Fixture, subject } from "./fixture.js";
 import { TOOL } from "./host-services.js";
 
 const GRANT = "the contract's grant";
