@@ -36,6 +36,16 @@ export type {
 export { type Operation, type OperationContext, operation } from "./plugin/operation.js";
 export { PluginInvoker } from "./plugin/plugin-invoker.js";
 export type { Subject } from "./plugin/subject.js";
+export type {
+  NewWorkflowSignal,
+  WorkflowContext,
+  WorkflowSignal,
+} from "./plugin/workflow-context.js";
+export {
+  type NewWorkflowRun,
+  type SignaledWorkflowRun,
+  WorkflowManager,
+} from "./plugin/workflow-manager.js";
 export { importOptional } from "./provider/import-optional.js";
 export type { Lifecycle, Provider, ProviderDefinition } from "./provider/provider.js";
 export { serve } from "./provider/serve.js";
