@@ -3,6 +3,7 @@ import { availableParallelism } from "node:os";
 import { concurrentTurns } from "./concurrent-turns.js";
 import { deltaDelay } from "./delta-delay.js";
 import { type Benchmark, TABLE_HEAD, tableRow } from "./figure.js";
+import { idleSchedules } from "./idle-schedules.js";
 import { authorizedInvocation, invocation } from "./invocation.js";
 import { manySessions } from "./many-sessions.js";
 import { mcpCalls } from "./mcp-calls.js";
@@ -14,6 +15,7 @@ import { sandboxes } from "./sandboxes.js";
 import { slowReader } from "./slow-reader.js";
 import { startUp } from "./start-up.js";
 import { tasks } from "./tasks.js";
+import { workflowEvents } from "./workflow-events.js";
 
 const BENCHMARKS = new Map<string, Benchmark>([
   ["invocation", invocation],
@@ -30,6 +32,8 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ["sandboxes", sandboxes],
   ["postgres-appends", postgresAppends],
   ["tasks", tasks],
+  ["workflow-events", workflowEvents],
+  ["idle-schedules", idleSchedules],
 ]);
 
 const names = process.argv.slice(2);

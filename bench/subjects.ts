@@ -34,3 +34,15 @@ export async function withDaemon<Result>(
     await daemon.dispose();
   }
 }
+
+/** Makes `count` things, a hundred at a time. */
+export async function fill(
+  count: number,
+  make: (index: number) => Promise<unknown>,
+): Promise<void> {
+  let next = 0;
+  const maker = async () => {
+    while (next < count) await make(next++);
+  };
+  await Promise.all(Array.from({ length: 100 }, maker));
+}
