@@ -9,7 +9,7 @@ import { signalChecks } from "./workflow/signals.js";
 export type { WorkflowContractTarget };
 
 export interface WorkflowContractOptions {
-  /** Adds one case that waits for the next minute to begin, and so takes up to 70 seconds. */
+  /** Adds one case that waits for the next minute to begin, and so needs a timeout of 100 seconds. */
   readonly realTime?: boolean;
 }
 
