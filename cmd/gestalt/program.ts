@@ -11,6 +11,7 @@ import { addMcpCommand } from "./mcp/commands.js";
 import { addPluginCommands } from "./plugin/commands.js";
 import { addSandboxCommands } from "./sandbox/commands.js";
 import { addTaskCommands } from "./task/commands.js";
+import { addWorkflowCommands } from "./workflow/commands.js";
 
 /**
  * The command tree. Only names, flags and help load with it; a command's body and the client load
@@ -65,6 +66,7 @@ export function createProgram(host: NodeJS.Process): Command {
   addAgentCommands(program, run);
   addSandboxCommands(program, run);
   addTaskCommands(program, run);
+  addWorkflowCommands(program, run);
   addMcpCommand(program, run);
   addAuthCommands(program, run);
   addTokenCommands(program, run);

@@ -68,3 +68,4 @@ export type {
 } from "./schemas/workflows.js";
 export type { CallOptions, ClientOptions, Page } from "./transport.js";
 export type { StreamOptions } from "./turn-stream.js";
+export type { DefinitionsApi } from "./workflows.js";

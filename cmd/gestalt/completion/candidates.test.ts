@@ -15,6 +15,8 @@ it.each([
   ["plugin list --format = j", "json"],
   ["plugin list --format =", "table json"],
   ["plugin invoke notes --input-file ", ""],
+  ["workflow ", "schedules triggers events runs"],
+  ["workflow runs list --status c", "canceled"],
   ["completion ", "bash zsh fish"],
   ["config set --project ", "url"],
   ["config set url ", ""],

@@ -1,15 +1,12 @@
-import { ApiError, type JsonObject } from "gestaltd/client";
+import { ApiError } from "gestaltd/client";
 import type { Context } from "../context.js";
-import { readInputFile } from "../input-file.js";
 import { escapeControls, oneLine, safeJson } from "../terminal/sanitize.js";
 import { UsageError } from "../usage-error.js";
 import { type ChoiceFlags, findOperation, printOperations, UnlistedError } from "./catalog.js";
-import { parseParams } from "./params.js";
+import { type InputFlags, readInput } from "./params.js";
 import { printResult, select } from "./result.js";
 
-interface InvokeFlags extends ChoiceFlags {
-  param?: string[];
-  inputFile?: string;
+interface InvokeFlags extends ChoiceFlags, InputFlags {
   select?: string;
 }
 
@@ -20,11 +17,7 @@ export async function invoke(
   flags: InvokeFlags,
 ): Promise<void> {
   const { client, terminal } = context;
-  const params = parseParams(flags.param ?? []);
-  const file =
-    flags.inputFile === undefined
-      ? undefined
-      : await readInputFile<JsonObject>(flags.inputFile, terminal.stdin);
+  const input = await readInput(flags, terminal);
 
   // One that is not listed may yet be discovered. The daemon then says what is in the way.
   let unlisted: Error | undefined;
@@ -35,18 +28,16 @@ export async function invoke(
   });
   if (Array.isArray(operation)) {
     // With input, a call was meant, and a script must not take a listing for its success.
-    if (!flags.param && !file) return printOperations(context, operation);
+    if (!input) return printOperations(context, operation);
     const ids = operation.map(({ id }) => id).join(", ");
     throw new UsageError(`name one operation of "${plugin}": ${oneLine(ids, 400)}`);
   }
 
   const { status, body, text } = await client.plugins
-    .invoke(
-      plugin,
-      operation.id,
-      { ...file, ...params },
-      { connection: flags.connection, instance: flags.instance },
-    )
+    .invoke(plugin, operation.id, input ?? {}, {
+      connection: flags.connection,
+      instance: flags.instance,
+    })
     .catch((error) => {
       throw (error instanceof ApiError && error.code === "not_found" && unlisted) || error;
     });
