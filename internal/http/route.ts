@@ -3,6 +3,7 @@ import type { JSONSchema } from "json-schema-to-ts";
 import type { ShapeOf } from "../../sdk/client/schemas/fields.js";
 import type { Encoding, SchemaChecker } from "../broker/index.js";
 import type { Caller } from "../identity/caller.js";
+import { withoutUnset } from "./unset-fields.js";
 
 export const API_PREFIX = "/api/v1";
 export const ADMIN_PREFIX = "/admin/api/v1";
@@ -70,6 +71,8 @@ export interface RouteSpec<
   readonly summary: string;
   readonly query?: Query;
   readonly body?: Body;
+  /** An optional field may be sent empty or null to leave it unset, and a `readOnly` one is dropped. */
+  readonly lenient?: boolean;
   /** Request headers that it reads, each with its meaning. */
   readonly headers?: Readonly<Record<string, string>>;
   /** 200 unless given. */
@@ -106,7 +109,8 @@ export function route<
   return {
     ...spec,
     handle({ caller, request, reply }, schemas) {
-      const check = (schema: object | undefined, value: unknown, encoding: Encoding) => {
+      const check = (schema: object | undefined, sent: unknown, encoding: Encoding) => {
+        const value = spec.lenient ? withoutUnset(schema, sent) : sent;
         if (schema) schemas.check(schema, value, encoding);
         return schema && value;
       };

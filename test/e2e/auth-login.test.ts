@@ -56,7 +56,7 @@ describe("in a browser", () => {
       provider: "sso",
       displayName: "Acme",
       loginSupported: true,
-      features: { agent: false },
+      features: { agent: false, workflow: false },
     });
     const { status, headers, json } = await api("/notes/list");
     expect([status, headers["www-authenticate"]]).toEqual([401, "Bearer"]);

@@ -38,7 +38,7 @@ const daemon = sharedDaemon(() => ({
         few: { default: "deny" },
       },
     },
-    providers: { authentication: { sso: { source: "oidc", config: oidc.config } } },
+    providers: { authentication: { sso: { source: "oidc", config: oidc.config } }, workflow: {} },
     plugins: {
       ...connectionPlugins(upstream.url),
       guarded: { source: "notes", cache: ["memory"], authorizationPolicy: "few" },

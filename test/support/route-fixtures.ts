@@ -6,6 +6,7 @@ import { REPOS } from "./route-fixtures/repos.js";
 import { RUNTIMES } from "./route-fixtures/runtimes.js";
 import { SANDBOXES } from "./route-fixtures/sandboxes.js";
 import { TASKS } from "./route-fixtures/tasks.js";
+import { WORKFLOWS } from "./route-fixtures/workflows.js";
 import { pendingInteraction, runTurn, startTurn } from "./turns.js";
 
 const MESSAGES = [{ role: "user", text: "hi" }];
@@ -152,4 +153,5 @@ const AUTHORIZATION: Record<string, RouteFixture> = {
 export const ROUTE_FIXTURES: Readonly<Record<string, RouteFixture>> = {
   ...{ ...IDENTITY, ...OAUTH, ...PLUGINS, ...CONNECTIONS, ...MCP, ...AGENTS },
   ...{ ...TASKS, ...REPOS, ...SANDBOXES, ...RUNTIMES, ...ADMINISTRATION, ...AUTHORIZATION },
+  ...WORKFLOWS,
 };

@@ -22,12 +22,16 @@ import { taskRoutes } from "./tasks.js";
 import { tokenRoutes } from "./tokens.js";
 import { userRoutes } from "./users.js";
 import { webhookRoutes } from "./webhooks.js";
+import { workflowRoutes } from "./workflows.js";
 
 /** Every route of the daemon. */
 export function routeTable(services: Services, streams: EventStreams): Route[] {
-  const { config, telemetry, identity, access, broker, agents, troubles } = services;
+  const { config, telemetry, identity, access, broker, agents, workflows, troubles } = services;
   const routes: Route[] = [
-    ...authRoutes(config, identity, { agent: agents.providers.count > 0 }),
+    ...authRoutes(config, identity, {
+      agent: agents.providers.count > 0,
+      workflow: workflows.providerCount > 0,
+    }),
     ...tokenRoutes(identity.tokens, access.catalogs),
     ...oauthRoutes(services),
     ...pluginRoutes(services),
@@ -39,6 +43,7 @@ export function routeTable(services: Services, streams: EventStreams): Route[] {
     ...sessionMemberRoutes(agents),
     ...sandboxRoutes(services, streams),
     ...taskRoutes(services, streams),
+    ...workflowRoutes(workflows),
     ...repoRoutes(services),
     ...runtimeRoutes(services),
     ...authorizationRoutes(access),

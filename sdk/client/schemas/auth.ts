@@ -5,7 +5,7 @@ export const authInfo = object(
     provider: { ...text, description: 'The entry that users log in with, or "none".' },
     displayName: text,
     loginSupported: { ...flag, description: "Whether there is a browser login." },
-    features: object({ agent: flag }, "agent"),
+    features: object({ agent: flag, workflow: flag }, "agent"),
   },
   "provider",
   "displayName",
