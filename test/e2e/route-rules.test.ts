@@ -38,7 +38,10 @@ const daemon = sharedDaemon(() => ({
         few: { default: "deny" },
       },
     },
-    providers: { authentication: { sso: { source: "oidc", config: oidc.config } }, workflow: {} },
+    providers: {
+      authentication: { sso: { source: "oidc", config: oidc.config } },
+      workflow: { local: { source: "indexeddb", indexeddb: { db: "workflow" } } },
+    },
     plugins: {
       ...connectionPlugins(upstream.url),
       guarded: { source: "notes", cache: ["memory"], authorizationPolicy: "few" },

@@ -4,7 +4,10 @@ import { runCli } from "../support/gestalt-cli.js";
 import { apiOf } from "../support/http.js";
 
 const daemon = sharedDaemon({
-  overlay: { plugins: { httpbin: null }, providers: { workflow: {} } },
+  overlay: {
+    plugins: { httpbin: null },
+    providers: { workflow: { local: { source: "indexeddb", indexeddb: { db: "workflow" } } } },
+  },
 });
 const api = apiOf(daemon);
 /** `words` are split at spaces, and `more` are not. */

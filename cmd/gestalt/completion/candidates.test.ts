@@ -15,7 +15,7 @@ it.each([
   ["plugin list --format = j", "json"],
   ["plugin list --format =", "table json"],
   ["plugin invoke notes --input-file ", ""],
-  ["workflow ", "schedules triggers events runs"],
+  ["workflow ", "schedules triggers events runs help"],
   ["workflow runs list --status c", "canceled"],
   ["completion ", "bash zsh fish"],
   ["config set --project ", "url"],

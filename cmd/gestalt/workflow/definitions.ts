@@ -47,9 +47,9 @@ export const schedules = commandsOf<NewSchedule, Schedule>({
     NEXT: ({ nextRunAt, timezone }) => nextRunAt && zonedTime(nextRunAt, timezone),
   },
   fields: ({ cron, timezone = "UTC" }) => ({ Cron: cron, "Time zone": timezone }),
-  printOutlook(output, { nextRuns = [], timezone = "UTC", paused }) {
+  printOutlook(output, { nextRuns = [], timezone = "UTC" }) {
     if (nextRuns.length === 0) return;
-    output.line(`${paused ? "If it were resumed" : "Next runs"}, in ${oneLine(timezone)}:`);
+    output.line(`Next runs, in ${oneLine(timezone)}:`);
     for (const time of nextRuns) output.line(`  ${oneLine(zonedTime(time, timezone))}`);
   },
 });
