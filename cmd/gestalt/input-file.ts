@@ -8,7 +8,7 @@ const MAX_INPUT_MIB = 32;
 export async function readInputFile<Fields extends object>(
   file: string,
   stdin: Readable,
-): Promise<Partial<Fields>> {
+): Promise<Fields> {
   const name = file === "-" ? "standard input" : file;
   try {
     const value = JSON.parse(await readText(file === "-" ? stdin : createReadStream(file)));

@@ -15,7 +15,9 @@ export async function create(
 ): Promise<void> {
   const { client, terminal } = context;
   const base =
-    flags.input === undefined ? {} : await readInputFile<NewTurn>(flags.input, terminal.stdin);
+    flags.input === undefined
+      ? {}
+      : await readInputFile<Partial<NewTurn>>(flags.input, terminal.stdin);
   const turn = await client.agent.turns.create(sessionId, turnRequest(flags, base));
   if (flags.wait) return waitForTurn(context, turn.id);
   context.print(turn, () => {

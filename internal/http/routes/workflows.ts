@@ -1,6 +1,5 @@
-import type { JSONSchema } from "json-schema-to-ts";
 import { cancellation } from "../../../sdk/client/schemas/agents.js";
-import { listOf, type ShapeOf } from "../../../sdk/client/schemas/fields.js";
+import { listOf } from "../../../sdk/client/schemas/fields.js";
 import { type Removal, removal } from "../../../sdk/client/schemas/members.js";
 import * as shapes from "../../../sdk/client/schemas/workflows.js";
 import type { Definitions, Runs, Workflows } from "../../workflows/types.js";
@@ -33,24 +32,44 @@ const keyed = <Body extends { idempotencyKey?: string }>(request: Request, body:
   idempotencyKey: idempotencyKeyOf(request, body.idempotencyKey),
 });
 
+interface Kind {
+  readonly path: "/workflow/schedules" | "/workflow/event-triggers";
+  /** In the ids of its routes. */
+  readonly name: string;
+  readonly noun: string;
+  readonly view: object;
+}
+
+const SCHEDULES: Kind = {
+  path: "/workflow/schedules",
+  name: "Schedule",
+  noun: "schedule",
+  view: shapes.schedule,
+};
+const TRIGGERS: Kind = {
+  path: "/workflow/event-triggers",
+  name: "EventTrigger",
+  noun: "event trigger",
+  view: shapes.eventTrigger,
+};
+
 export function workflowRoutes(workflows: Workflows): Route[] {
+  const { schedules, triggers } = workflows;
   return [
-    ...definitionRoutes(scheduleBody, {
-      path: "/workflow/schedules",
-      name: "Schedule",
-      noun: "schedule",
-      view: shapes.schedule,
-      service: workflows.schedules,
-      keyed,
-    }),
-    ...definitionRoutes(triggerBody, {
-      path: "/workflow/event-triggers",
-      name: "EventTrigger",
-      noun: "event trigger",
-      view: shapes.eventTrigger,
-      service: workflows.triggers,
-      keyed,
-    }),
+    route({ ...creation(SCHEDULES), body: scheduleBody }, ({ caller, request, body }) =>
+      schedules.create(caller, keyed(request, body)),
+    ),
+    route({ ...replacement(SCHEDULES), body: scheduleBody }, ({ caller, params, body }) =>
+      schedules.replace(caller, params.id, body),
+    ),
+    ...bodilessRoutes(SCHEDULES, schedules),
+    route({ ...creation(TRIGGERS), body: triggerBody }, ({ caller, request, body }) =>
+      triggers.create(caller, keyed(request, body)),
+    ),
+    route({ ...replacement(TRIGGERS), body: triggerBody }, ({ caller, params, body }) =>
+      triggers.replace(caller, params.id, body),
+    ),
+    ...bodilessRoutes(TRIGGERS, triggers),
     route(
       {
         method: "POST",
@@ -74,19 +93,35 @@ export function workflowRoutes(workflows: Workflows): Route[] {
   ];
 }
 
-interface Kind<Definition> {
-  readonly path: "/workflow/schedules" | "/workflow/event-triggers";
-  /** In the ids of its routes. */
-  readonly name: string;
-  readonly noun: string;
-  readonly view: object;
-  readonly service: Definitions<Definition, unknown>;
-  readonly keyed: (request: Request, body: Definition) => Definition;
+function creation({ path, name, noun, view }: Kind) {
+  return {
+    method: "POST",
+    path,
+    id: `create${name}`,
+    access,
+    summary: `Create your own ${noun}, which runs as you`,
+    lenient,
+    headers: IDEMPOTENCY_HEADER,
+    status: 201,
+    replies: json(view),
+  } as const;
 }
 
-function definitionRoutes<const Body extends JSONSchema & object>(
-  body: Body,
-  { path, name, noun, view, service, keyed }: NoInfer<Kind<ShapeOf<Body>>>,
+function replacement({ path, name, noun, view }: Kind) {
+  return {
+    method: "PUT",
+    path: `${path}/{id}`,
+    id: `replace${name}`,
+    access,
+    summary: `Replace your ${noun}, which then runs with the credential of this call`,
+    lenient,
+    replies: json(view),
+  } as const;
+}
+
+function bodilessRoutes(
+  { path, name, noun, view }: Kind,
+  service: Definitions<never, unknown>,
 ): Route[] {
   const one = `${path}/{id}` as const;
   const replies = json(view);
@@ -96,21 +131,6 @@ function definitionRoutes<const Body extends JSONSchema & object>(
       ({ caller, params }) => service.setPaused(caller, params.id, verb === "pause"),
     );
   return [
-    route(
-      {
-        method: "POST",
-        path,
-        id: `create${name}`,
-        access,
-        summary: `Create one ${noun}, which runs as you`,
-        body,
-        lenient,
-        headers: IDEMPOTENCY_HEADER,
-        status: 201,
-        replies,
-      },
-      ({ caller, request, body }) => service.create(caller, keyed(request, body)),
-    ),
     route(
       {
         method: "GET",
@@ -125,31 +145,18 @@ function definitionRoutes<const Body extends JSONSchema & object>(
       async (input) => paged(input, await service.list(input.caller, input.query)),
     ),
     route(
-      { method: "GET", path: one, id: `get${name}`, access, summary: `Get one ${noun}`, replies },
+      { method: "GET", path: one, id: `get${name}`, access, summary: `Get your ${noun}`, replies },
       ({ caller, params }) => service.get(caller, params.id),
     ),
-    route(
-      {
-        method: "PUT",
-        path: one,
-        id: `replace${name}`,
-        access,
-        summary: `Replace one ${noun}, which then runs with the credential of this call`,
-        body,
-        lenient,
-        replies,
-      },
-      ({ caller, params, body }) => service.replace(caller, params.id, body),
-    ),
-    pausing("pause", `Keep one ${noun} from starting runs`),
-    pausing("resume", `Let a paused ${noun} start runs again`),
+    pausing("pause", `Keep your ${noun} from starting runs`),
+    pausing("resume", `Let your paused ${noun} start runs again`),
     route(
       {
         method: "DELETE",
         path: one,
         id: `delete${name}`,
         access,
-        summary: `Delete one ${noun}`,
+        summary: `Delete your ${noun}`,
         replies: json(removal),
       },
       async ({ caller, params }): Promise<Removal> => {
