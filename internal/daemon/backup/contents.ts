@@ -5,6 +5,7 @@ import { RecordSchema } from "../../../sdk/gen/gestalt/provider/v1/indexeddb_pb.
 import { type AnyRecord, fromRecord } from "../../../sdk/indexeddb/values.js";
 import type { ProviderKindName } from "../../../sdk/provider/protocol.js";
 import { decode } from "../../../sdk/rpc/index.js";
+import { FORMAT_VERSION as WORKFLOW_FORMAT } from "../../../sdk/workflow/engine/store.js";
 import type { Config } from "../../config/types.js";
 import { deriveKeys } from "../../identity/keys.js";
 import { DAEMON_DB, FORMAT_VERSION } from "../../store/index.js";
@@ -14,6 +15,7 @@ import { type BackupSource, type Header, readBackup } from "./format.js";
 const FIRST_PARTY_FORMATS: Partial<Record<ProviderKindName, number>> = {
   agent: AGENT_FORMAT,
   authorization: AUTHORIZATION_FORMAT,
+  workflow: WORKFLOW_FORMAT,
 };
 
 /** A backup that is whole, and that this release can serve. */
