@@ -139,6 +139,13 @@ providers:
     #     credentials:
     #       openai:
     #         secret: ${OPENAI_API_KEY}
+  # Keeps schedules, event triggers and runs. See docs/workflows.md.
+  workflow:
+    local:
+      source: indexeddb
+      indexeddb:
+        provider: main
+        db: workflow
 
   secrets:
     # The secret anthropic-api-key is read from ANTHROPIC_API_KEY.
@@ -179,6 +186,24 @@ runtime:
         diskBytes: 10737418240
         # Sandboxes see the system's programs, and whatever is listed here.
         # readOnlyPaths: [/opt/toolchain]
+# These run as system:config, and follow this file at each start.
+workflows:
+  schedules:
+    weekly_note:
+      cron: "0 9 * * mon"
+      timezone: Europe/Paris
+      paused: true
+      target:
+        plugin:
+          name: notes
+          operation: add
+          input: { text: Plan the week }
+  eventTriggers:
+    incident_opened:
+      match: { type: incident.opened }
+      target:
+        agent:
+          prompt: Summarize this incident.
 
 plugins:
   # Served at /api/v1/notes/<operation>.

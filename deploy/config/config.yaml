@@ -72,6 +72,13 @@ providers:
         openaiApiKey: ${OPENAI_API_KEY:-}
         anthropicApiKey: ${ANTHROPIC_API_KEY:-}
 
+  workflow:
+    local:
+      source: indexeddb
+      indexeddb:
+        provider: main
+        db: workflow
+
 # There is no sandbox runtime, since bubblewrap needs rights that this container gives up.
 
 plugins:

@@ -19,6 +19,7 @@ test("the default config is private, and valid with no variable set", async () =
     { kind: "authorization", indexeddb: { provider: "main", db: "authorization.indexeddb" } },
     { kind: "runtime", name: "bubblewrap" },
     { name: "simple", indexeddb: { provider: "main", db: "simple_agent" } },
+    { kind: "workflow", name: "local", indexeddb: { provider: "main", db: "workflow" } },
     { name: "notes", cache: ["memory"] },
     { name: "httpbin" },
   ]);

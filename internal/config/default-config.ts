@@ -85,6 +85,14 @@ providers:
         #   deep: anthropic/claude-sonnet-4-5
         #   local: ollama/llama3.2
 
+  # Schedules and event triggers, kept in the database.
+  workflow:
+    local:
+      source: indexeddb
+      indexeddb:
+        provider: main
+        db: workflow
+
 runtime:
   providers:
     # Sandboxes need Linux and the bubblewrap package. "gestaltd doctor" says whether they work.

@@ -132,7 +132,10 @@ const plugin = (fields: string) => `plugins: {p: {source: ./plugin, ${fields}}}`
 test.each([
   [plugin("cahce: []"), 'c.yaml:1:33 unknown field "plugins.p.cahce"; did you mean "cache"?'],
   ["plugnis: null", 'unknown field "plugnis"; did you mean "plugins"?'],
-  ["zzz: 1", "choose from: apiVersion, server, authorization, providers, runtime, plugins"],
+  [
+    "zzz: 1",
+    "choose from: apiVersion, server, authorization, providers, runtime, workflows, plugins",
+  ],
   ["apiVersion: gestaltd.config/v9", "has an unknown value"],
   ["server: 5", '"server" must be a map'],
   ["server: {public: {port: 70000}}", '"server.public.port" must be at most 65535'],

@@ -6,6 +6,7 @@ import type { Deployment } from "../artifacts/index.js";
 import type { ServerConfig } from "../config/types.js";
 import { VERSION } from "../config/version.js";
 import { type Grants, UserAdministration } from "../identity/administration.js";
+import type { Caller } from "../identity/caller.js";
 import type { Identity } from "../identity/index.js";
 import type { UserRecord } from "../store/index.js";
 
@@ -14,7 +15,7 @@ const CHECKS_AT_ONCE = 16;
 
 /** A service that keeps things of a subject's, which go when the subject does. */
 interface Holding {
-  forget(subjectId: string): Promise<void>;
+  forget(subjectId: string, by: Caller): Promise<void>;
 }
 
 export function settingsOf({ config, redacted }: Deployment): Settings {
@@ -52,7 +53,7 @@ function grantsOf(
   };
   return {
     async forget(caller, id) {
-      for (const holding of holdings) await holding.forget(id);
+      for (const holding of holdings) await holding.forget(id, caller);
       await access.forget(caller, id);
     },
     async areAdministrators(users) {

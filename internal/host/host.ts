@@ -29,7 +29,7 @@ import { Supervisor, type SupervisorOptions } from "./supervisor.js";
 /** A socket's whole path may have 103 bytes on macOS, and ours add up to 43 to the folder's. */
 const MAX_TEMP_PATH_BYTES = 60;
 /** Callers stop before what they call, so that they can finish their work. The rest stop last. */
-const STOP_FIRST: readonly ProviderKindName[] = ["workflow", "agent", "plugin", "runtime"];
+const STOP_FIRST: readonly ProviderKindName[][] = [["workflow", "agent"], ["plugin"], ["runtime"]];
 
 /** A provider, as the rest of the daemon sees it. */
 export interface HostedProvider {
@@ -190,9 +190,11 @@ export class Host {
   /** `lastWrites` runs once agents and plugins have stopped, while storage still serves. */
   async stop(lastWrites?: () => Promise<unknown>): Promise<void> {
     const supervisors = this.#all.map(({ supervisor }) => supervisor);
-    for (const kind of STOP_FIRST) {
+    for (const kinds of STOP_FIRST) {
       await Promise.all(
-        supervisors.filter((one) => one.provider.entry.kind === kind).map((one) => one.stop()),
+        supervisors
+          .filter((one) => kinds.includes(one.provider.entry.kind))
+          .map((one) => one.stop()),
       );
     }
     await this.runtimes.close();

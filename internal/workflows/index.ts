@@ -9,7 +9,7 @@ import { inBatches, type WorkflowContext } from "./context.js";
 import { OwnedDefinitions } from "./definitions.js";
 import { publish } from "./events.js";
 import { type DefinitionRequest, EVENT_TRIGGERS, type Kind, SCHEDULES } from "./kinds.js";
-import { GONE, Ledger } from "./ledger.js";
+import { Ledger } from "./ledger.js";
 import { Managed } from "./managed.js";
 import { WorkflowProviders } from "./providers.js";
 import { OwnedRuns } from "./runs.js";
@@ -91,10 +91,9 @@ export function createWorkflows(dependencies: WorkflowsDependencies): Workflows 
       signalOrStart: served("run", "signal_or_start", runs.signalOrStart.bind(runs)),
     },
     publish: served("event", "publish", publish.bind(undefined, context)),
-    async forget(subjectId) {
-      await inBatches(await records.definitions.index("by_owner").getAllKeys([subjectId]), (id) =>
-        ledger.change(id, (current) => current && { next: { ...current, ...GONE } }),
-      );
+    async forget(subjectId, by) {
+      const ids = await records.definitions.index("by_owner").getAllKeys([subjectId]);
+      await inBatches(ids, (id) => ledger.delete(id, by));
       await runs.cancelAll(subjectId, "its owner was deleted");
       await records.authorities.index("by_owner").delete([subjectId]);
     },

@@ -3,6 +3,7 @@ import { setTimeout as sleep } from "node:timers/promises";
 import { actorToWire } from "../../sdk/agent/wire.js";
 import { GestaltError, unlessNotFound } from "../../sdk/errors.js";
 import type { CallOptions } from "../../sdk/rpc/index.js";
+import type { Caller } from "../identity/caller.js";
 import type { AuthorityRecord, DefinitionRecord } from "../store/index.js";
 import { putReference } from "./authorities.js";
 import type { WorkflowContext } from "./context.js";
@@ -53,6 +54,12 @@ export class Ledger {
       await sleep(WAIT_MS);
     } while (Date.now() < deadline);
     throw new GestaltError("aborted", `others keep changing ${JSON.stringify(id)}; try again`);
+  }
+
+  /** For the daemon's own reasons, so without a check of who may. */
+  async delete(id: string, by: Caller): Promise<void> {
+    const gone = await this.change(id, (current) => current && { next: { ...current, ...GONE } });
+    if (gone) this.#context.audit(by, { kind: gone.kind, action: "delete", id });
   }
 
   /** Tells providers of a record again, unless another daemon is at it. */

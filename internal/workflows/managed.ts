@@ -7,7 +7,7 @@ import { fingerprintOf } from "../identity/idempotency.js";
 import { inBatches, type WorkflowContext } from "./context.js";
 import { draftOf } from "./definitions.js";
 import { type DefinitionRequest, EVENT_TRIGGERS, type Kind, SCHEDULES } from "./kinds.js";
-import { GONE, isFollowed, type Ledger } from "./ledger.js";
+import { isFollowed, type Ledger } from "./ledger.js";
 import type { Targets } from "./targets.js";
 
 const asConfig = (): Caller => ({
@@ -69,10 +69,7 @@ export class Managed {
     const removed = (await owned.getAllKeys([CONFIG_SUBJECT.id, kind.name])).filter(
       (id) => id.startsWith(kind.managedPrefix) && !wanted.has(id),
     );
-    await inBatches(removed, async (id) => {
-      if (await this.#ledger.change(id, (current) => current && { next: { ...current, ...GONE } }))
-        this.#context.audit(asConfig(), { kind: kind.name, action: "delete", id });
-    });
+    await inBatches(removed, (id) => this.#ledger.delete(id, asConfig()));
     await inBatches(entries, (entry) =>
       this.#apply(kind, entry).catch((error) => {
         throw new ConfigError([problemOf(`workflows.${kind.section}.${entry.name}`, entry, error)]);

@@ -77,8 +77,8 @@ export interface Workflows {
   readonly triggers: Definitions<shapes.NewEventTrigger, shapes.EventTrigger>;
   readonly runs: Runs;
   publish(caller: Caller, event: shapes.NewWorkflowEvent): Promise<shapes.WorkflowEvent>;
-  /** Deletes all of a subject's. */
-  forget(subjectId: string): Promise<void>;
+  /** Deletes a subject's schedules and triggers, and cancels their runs. */
+  forget(subjectId: string, by: Caller): Promise<void>;
   /** Throws a `ConfigError` for the config's targets, once the plugins have said what they offer. */
   check(): Promise<void>;
   /** Checks them, and makes the providers follow the config, once the store is prepared. */

@@ -40,6 +40,7 @@ test("a daemon starts with a secret from a process, and doctor is safe beside it
       'ok    runtime provider "bubblewrap" 0.1.0 is ready',
       expect.stringMatching(/^warn .* cannot make sandboxes: .*(install bubblewrap|need Linux)/),
       'ok    agent provider "simple" 0.1.0 is ready',
+      'ok    workflow provider "local" 0.1.0 is ready',
       'ok    plugin "notes" 0.1.0 is ready',
     ],
   });

@@ -26,11 +26,13 @@ const TEST_DEFAULTS = {
 };
 /** Most tests use no sandbox, and the runtime is one more process to start. */
 const WITHOUT_RUNTIME = { runtime: { providers: { bubblewrap: null } } };
+/** The same holds for workflows. */
+const WITHOUT_WORKFLOWS = { providers: { ...TEST_DEFAULTS.providers, workflow: null } };
 
 export interface DaemonOptions {
   /**
-   * Layered over the default config, whose runtime is kept only if this has a `runtime` key. Without
-   * it, the daemon finds or writes a config by itself.
+   * Layered over the default config, whose runtime is kept only if this has a `runtime` key, and
+   * its workflow provider only if this has `providers.workflow`. Without it, the daemon finds or writes a config by itself.
    */
   readonly overlay?: object;
   /** Providers that `overlay` may name as `./<name>`, each as `kind:path` from the package's root. */
@@ -158,11 +160,14 @@ export class DaemonProcess {
       mkdirSync(join(this.home, name), { recursive: true });
       this.#write(`${name}/manifest.yaml`, { ...manifest, entrypoint: { artifactPath } });
     }
+    const providers = "providers" in overlay ? overlay.providers : undefined;
+    const hasWorkflows = isJsonObject(providers) && "workflow" in providers;
     const files = [
       writeDefaultConfig(this.home),
       this.#write("test.yaml", {
         ...TEST_DEFAULTS,
         ...(!("runtime" in overlay) && WITHOUT_RUNTIME),
+        ...(!hasWorkflows && WITHOUT_WORKFLOWS),
       }),
       this.#write("overlay.yaml", overlay),
     ];
