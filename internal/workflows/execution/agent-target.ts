@@ -35,7 +35,7 @@ export class AgentTargets {
 
   /** What was made just before a crash is found again by its idempotency key. */
   begin(step: Step, caller: Caller, target: Target): Work {
-    return detached(async (claim) => {
+    return this.#detached(async (claim) => {
       const { sessions, turns } = this.#agents;
       const { provider, model, timeoutSeconds = defaultTimeoutOf(caller) } = target;
       let { session } = claim.record;
@@ -62,7 +62,7 @@ export class AgentTargets {
 
   /** It needs no right but to read, since the turn's grant decides on each of its tool calls. */
   rejoin(step: Step, session: Session, turn: OpenTurn): Work {
-    return detached(({ signal }) => this.#follow(step, session, turn, signal));
+    return this.#detached(({ signal }) => this.#follow(step, session, turn, signal));
   }
 
   /** Ends a canceled run's turn, also one that a daemon made and did not live to record. */
@@ -72,6 +72,22 @@ export class AgentTargets {
     const query = { view: "summary", limit: 1 } as const;
     const [newest] = (await this.#agents.turns.list(ownerOf(session), session.id, query)).items;
     if (newest) await this.#cancel(session, newest.id, reason);
+  }
+
+  #detached(run: (claim: Claim) => Promise<Ending>): Work {
+    return {
+      isRepeatable: true,
+      isDetached: true,
+      run: (claim) =>
+        run(claim).catch(async (error) => {
+          if (claim.signal.aborted || isTransient(error)) return { unreached: error };
+          // Nothing would hold the turn to its deadline any more.
+          const { session, turn, sequence } = claim.record;
+          if (session && turn?.sequence === sequence)
+            await this.#cancel(session, turn.id, "its workflow run failed");
+          return failure(error);
+        }),
+    };
   }
 
   async #follow(step: Step, session: Session, turn: OpenTurn, halted: AbortSignal) {
@@ -119,17 +135,6 @@ export class AgentTargets {
       `workflow run ${runId} waits for an administrator in session ${session.id}, until ${new Date(turn.deadline).toISOString()}`,
     );
   }
-}
-
-function detached(run: (claim: Claim) => Promise<Ending>): Work {
-  return {
-    isRepeatable: true,
-    isDetached: true,
-    run: (claim) =>
-      run(claim).catch((error) =>
-        claim.signal.aborted || isTransient(error) ? { unreached: error } : failure(error),
-      ),
-  };
 }
 
 const defaultTimeoutOf = ({ subject }: Caller) =>
