@@ -13,7 +13,11 @@ const daemon = sharedDaemon(() => ({
     server: { admin: { authorizationPolicy: "admins" } },
     authorization: { policies: { admins: ADMINS } },
     providers: {
-      ...{ cache: null, authorization: null, workflow: {} },
+      ...{
+        cache: null,
+        authorization: null,
+        workflow: { local: { source: "indexeddb", indexeddb: {} } },
+      },
       authentication: { tokens: { source: "tokens" } },
     },
     plugins: {
@@ -25,7 +29,7 @@ const daemon = sharedDaemon(() => ({
       eventTriggers: {
         chore: {
           match: { type: "chore" },
-          target: { agent: { prompt: append("chore"), tools: [{ plugin: "ledger" }] } },
+          target: { agent: { prompt: append("chore"), ...WITH_LEDGER } },
         },
       },
     },
@@ -138,7 +142,14 @@ describe("an agent target", () => {
   });
 
   test("takes a signal as a further turn of its session", async () => {
-    const { id, sessionId, turnId, asked } = await waiting("twice");
+    const agent = { prompt: "call flow.show {}", toolRefs: [{ plugin: "flow" }] };
+    const { id } = await manager(
+      "signalOrStartRun",
+      { workflowKey: "a", target: { agent } },
+      { name: "first" },
+    ).then(({ run }) => run);
+    const { sessionId, turnId } = await runOnce(ada, id, ({ turnId }) => turnId);
+    const asked = await pendingInteraction(ada, turnId);
     await manager("signalRun", id, { name: "more", payload: { n: 2 } });
     const resolution = { approved: true, scope: "session" };
     await ada.client.agent.interactions.resolve(turnId, asked.id, resolution);

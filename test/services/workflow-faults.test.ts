@@ -12,7 +12,12 @@ const OPERATIONS = ["append", "ensure"];
 const optionsFor = (daemon) => ({
   sources: LEDGER_SOURCE,
   overlay: {
-    providers: { cache: null, authorization: null, agent: null, workflow: {} },
+    providers: {
+      cache: null,
+      authorization: null,
+      agent: null,
+      workflow: { local: { source: "indexeddb", indexeddb: {} } },
+    },
     plugins: { ...ledgerPlugins(daemon), httpbin: null },
   },
 });
