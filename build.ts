@@ -4,6 +4,7 @@ import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
 import { usePacks, writePacks } from "./bundling/write-packs.js";
+import { writeWorkflows } from "./bundling/write-workflows.js";
 
 const { dependencies, devDependencies } = JSON.parse(readFileSync("package.json", "utf8"));
 const INLINED = ["@bufbuild/protobuf", "uuid", "zod"];
@@ -48,6 +49,7 @@ const providers = readdirSync("providers")
 rmSync("dist", { recursive: true, force: true });
 await writePacks();
 await Promise.all([
+  writeWorkflows(),
   // These share chunks, so that a process which loads several holds each class once.
   build({
     ...SHARED,

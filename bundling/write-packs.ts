@@ -46,7 +46,7 @@ function compileWhole(filename: string): Script {
   }
 }
 
-function licencesOf(files: readonly string[]): string {
+export function licencesOf(files: readonly string[]): string {
   const folders = files.flatMap((file) => /^.*node_modules\/(?:@[^/]+\/)?[^/]+/.exec(file) ?? []);
   const notices = [...new Set(folders)].sort().map((folder) => {
     const { name, version, license } = JSON.parse(readFileSync(`${folder}/package.json`, "utf8"));
