@@ -11,6 +11,7 @@ import {
   type WorkflowSchedule,
 } from "gestaltd/sdk";
 
+const FORMAT = 1;
 const MAX_ATTEMPTS = 64;
 
 /** In all records, `message` is the protocol's own, and times are in milliseconds. */
@@ -85,6 +86,13 @@ export async function openRecords(db: IndexedDB) {
     await db.createObjectStore(`temporal_${noun}`, { indexes });
     return db.objectStore<T>(`temporal_${noun}`);
   };
+  const formats = await open<{ id: string; version: number }>("format");
+  const { version } = (await formats.get("format")) ?? {};
+  if (version === undefined) await formats.put({ id: "format", version: FORMAT });
+  else if (version > FORMAT) {
+    const message = `the stored data has format ${version}, and this release reads up to ${FORMAT}; upgrade gestaltd`;
+    throw new GestaltError("failed_precondition", message);
+  }
   return {
     db,
     runs: await open<RunRecord>(
