@@ -17,7 +17,10 @@ import { KEPT_MS, sweep } from "./sweep.js";
 import { Temporal } from "./temporal.js";
 import { work } from "./worker.js";
 
-export async function temporalBackend(settings: Settings): Promise<WorkflowBackend> {
+export async function temporalBackend(
+  settings: Settings,
+  folder: string,
+): Promise<WorkflowBackend> {
   const records = await open();
   const temporal = new Temporal(settings);
   const host = new WorkflowHost();
@@ -47,7 +50,7 @@ export async function temporalBackend(settings: Settings): Promise<WorkflowBacke
         step: stepActivity(records, runs, host),
       };
       background ??= Promise.all([
-        work(settings, activities, stopping.signal),
+        work(settings, folder, activities, stopping.signal),
         sweep({ records, runs, schedules, temporal }, stopping.signal),
       ]);
     },

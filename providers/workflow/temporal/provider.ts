@@ -15,6 +15,7 @@ export const provider = defineWorkflowProvider({
   async configure(config: Config) {
     const settings = settingsOf(config);
     const { temporalBackend } = await importOptional(PACKAGES, () => import("./backend.js"));
-    return temporalBackend(settings);
+    // The build puts the workflows beside this module, and what loads lazily elsewhere.
+    return temporalBackend(settings, import.meta.dirname);
   },
 });

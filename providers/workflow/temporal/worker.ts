@@ -1,7 +1,7 @@
 import { readFile } from "node:fs/promises";
 import { createRequire } from "node:module";
+import { join } from "node:path";
 import { setTimeout as delay } from "node:timers/promises";
-import { fileURLToPath } from "node:url";
 import {
   bundleWorkflowCode,
   DefaultLogger,
@@ -17,8 +17,13 @@ import type { Activities } from "./workflows.js";
 const MAX_STEPS = 256;
 const RECONNECT_MS = 1000;
 
-/** Polls the task queue until `signal` aborts, and connects again after any failure. */
-export async function work(settings: Settings, activities: Activities, signal: AbortSignal) {
+/** Polls the task queue until `signal` aborts, and outlasts failures. `folder` has the workflows. */
+export async function work(
+  settings: Settings,
+  folder: string,
+  activities: Activities,
+  signal: AbortSignal,
+) {
   const logger = new DefaultLogger("ERROR");
   // Left alone, the SDK would take over SIGTERM from `serve`.
   Runtime.install({ logger, shutdownSignals: [] });
@@ -28,7 +33,7 @@ export async function work(settings: Settings, activities: Activities, signal: A
   while (!signal.aborted) {
     let connection: NativeConnection | undefined;
     try {
-      code ??= await workflowBundle(logger);
+      code ??= await workflowBundle(folder, logger);
       connection = await NativeConnection.connect(settings.connection);
       const worker = await Worker.create({
         connection,
@@ -60,12 +65,11 @@ const aborted = (signal: AbortSignal) =>
   });
 
 /** A worker accepts only a bundle from its own version of the SDK. The build ships one. */
-async function workflowBundle(logger: DefaultLogger): Promise<string> {
+async function workflowBundle(folder: string, logger: DefaultLogger): Promise<string> {
   const { version } = createRequire(import.meta.url)("@temporalio/worker/package.json");
-  const beside = (name: string) => fileURLToPath(new URL(name, import.meta.url));
   try {
-    return await readFile(beside(`workflows-${version}.bundle`), "utf8");
+    return await readFile(join(folder, `workflows-${version}.bundle`), "utf8");
   } catch {
-    return (await bundleWorkflowCode({ workflowsPath: beside("workflows.js"), logger })).code;
+    return (await bundleWorkflowCode({ workflowsPath: join(folder, "workflows.js"), logger })).code;
   }
 }
