@@ -1,12 +1,13 @@
 import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
-import { Worker } from "@temporalio/worker";
+import { DefaultLogger, Runtime, Worker } from "@temporalio/worker";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { PACKAGE_ROOT } from "../../internal/config/package-root.js";
 import { Status } from "../../sdk/testing/workflow/fixture.js";
 import { describeNeeding, TEMPORAL } from "../support/needs.js";
 import { scratchFolder } from "../support/scratch-folder.js";
 import { Temporal } from "../support/temporal.js";
+import { tlsGateway } from "../support/temporal-gateway.js";
 import { deployment, spawnTemporal, TEMPORAL_MAIN } from "../support/temporal-provider.js";
 
 const BUILT = dirname(TEMPORAL_MAIN);
@@ -33,7 +34,7 @@ describeNeeding("workflow/temporal when things go wrong", [TEMPORAL], () => {
     expect(site.host.callsOf(run)).toEqual([call, call]);
   });
 
-  test("a large event and result stay out of Temporal, and old runs go", async () => {
+  test("a large event stays out of Temporal, signals are bounded, and old runs go", async () => {
     const site = await deployment(temporal, onTestFinished);
     const at = await site.replica();
     const data = { text: "x".repeat(3_000_000) };
@@ -44,10 +45,30 @@ describeNeeding("workflow/temporal when things go wrong", [TEMPORAL], () => {
     const handle = temporal.client.workflow.getHandle(`${site.taskQueue}/run/${run.id}`);
     expect((await handle.describe()).historySize).toBeLessThan(10_000);
 
-    const recent = await at.reaches(await at.start(), Status.SUCCEEDED);
+    const release = site.host.hold();
+    const recent = await at.start();
+    await site.host.called(recent);
+    const signal = { name: "large", payload: { text: "x".repeat(3_000_000) } };
+    await at.rpc.signalRun({ runId: recent.id, signal });
+    await expect(at.rpc.signalRun({ runId: recent.id, signal })).rejects.toThrow("4 MiB");
+    release();
+    await at.reaches(recent, Status.SUCCEEDED);
     await site.rewrite("runs", run.id, { finishedAt: Date.now() - 31 * 86_400_000 });
     await at.restart();
     await expect.poll(async () => (await at.runs()).map(({ id }) => id)).toEqual([recent.id]);
+  });
+
+  test("a client certificate and an API key go with every call, the worker's too", async () => {
+    const gateway = await tlsGateway(temporal, "dummy-key");
+    const { address, cert, key } = gateway;
+    const tls = { ca: cert, cert, key, serverName: "localhost" };
+    const site = await deployment(temporal, onTestFinished);
+    const at = await site.replica({ address, tls, apiKey: "dummy-key" });
+    await at.reaches(await at.start(), Status.SUCCEEDED);
+    expect(gateway.refused).toEqual([]);
+
+    const untrusting = await site.replica({ address, apiKey: "dummy-key" });
+    await expect(untrusting.start()).rejects.toThrow(/cannot use Temporal at .*(certificate|TLS)/);
   });
 
   test("with another version of the SDK, it bundles its workflows itself", async () => {
@@ -68,6 +89,7 @@ describeNeeding("workflow/temporal when things go wrong", [TEMPORAL], () => {
       history: JSON.parse(readFileSync(join(HISTORIES, file), "utf8")),
     }));
     const options = { workflowBundle: { codePath: join(BUILT, bundle) } };
+    Runtime.install({ logger: new DefaultLogger("ERROR"), shutdownSignals: [] });
     const errors = [];
     for await (const { error } of Worker.runReplayHistories(options, histories)) errors.push(error);
     expect(errors).toEqual([undefined, undefined, undefined]);
