@@ -26,7 +26,7 @@ describeNeeding("workflow/temporal at a real due time", [TEMPORAL], () => {
       const config = { address: temporal.address, taskQueue: "daemon" };
       const daemon = new DaemonProcess({
         overlay: {
-          providers: { workflow: { local: { source: "temporal", config } } },
+          providers: { workflow: { local: { source: "temporal", indexeddb: {}, config } } },
           plugins: { httpbin: null, notes: { source: "notes" } },
         },
       });
