@@ -4,7 +4,7 @@ import type { Channel } from "../sdk/rpc/index.js";
 import { Fixture } from "../sdk/testing/workflow/fixture.js";
 import { serveHostServices } from "../sdk/testing/workflow/host-stand-in.js";
 import { startEngine } from "../test/support/workflow-engine.js";
-import type { Benchmark } from "./figure.js";
+import type { Benchmark, Figure } from "./figure.js";
 import { fill } from "./subjects.js";
 
 const WINDOW_MS = 10_000;
@@ -14,9 +14,18 @@ const SETTINGS = { pollIntervalMs: 100, sweepMs: 1000 };
 const TARGET = { atMost: 1.1 };
 
 /** Counts what the engine of workflow/indexeddb asks of its storage, from a restart on. */
-export const idleSchedules: Benchmark = async () => {
-  const few = await idleWork(10);
-  const many = await idleWork(10_000);
+export const idleSchedules: Benchmark = () =>
+  withSchedules(10, (small) =>
+    // Both share one window and one event loop, so a busy machine delays their timers alike.
+    withSchedules(10_000, async (large) => figuresOf(...(await Promise.all([small(), large()])))),
+  );
+
+interface Work {
+  calls: number;
+  bytes: number;
+}
+
+function figuresOf(few: Work, many: Work): Figure[] {
   const name = (what: string) => `${what} in 10 s with 10,000 idle schedules, to 10`;
   return [
     {
@@ -34,9 +43,12 @@ export const idleSchedules: Benchmark = async () => {
       target: TARGET,
     },
   ];
-};
+}
 
-async function idleWork(schedules: number): Promise<{ calls: number; bytes: number }> {
+async function withSchedules<Result>(
+  schedules: number,
+  use: (measure: () => Promise<Work>) => Promise<Result>,
+): Promise<Result> {
   let work = { calls: 0, bytes: 0 };
   const counted = (channel: Channel) =>
     new IndexedDB({
@@ -58,10 +70,12 @@ async function idleWork(schedules: number): Promise<{ calls: number; bytes: numb
     const cron = `0 ${(new Date().getUTCHours() + 12) % 24} * * *`;
     await fill(schedules, () => provider.schedule({ cron }));
     await provider.stop();
-    work = { calls: 0, bytes: 0 };
-    await provider.restart();
-    await sleep(WINDOW_MS);
-    return { ...work };
+    return await use(async () => {
+      work = { calls: 0, bytes: 0 };
+      await provider.restart();
+      await sleep(WINDOW_MS);
+      return { ...work };
+    });
   } finally {
     await provider.stop().finally(close);
   }
