@@ -40,7 +40,7 @@ const daemon = sharedDaemon(() => ({
     },
     providers: {
       authentication: { sso: { source: "oidc", config: oidc.config } },
-      workflow: { local: { source: "indexeddb", indexeddb: { db: "workflow" } } },
+      workflow: {},
     },
     plugins: {
       ...connectionPlugins(upstream.url),

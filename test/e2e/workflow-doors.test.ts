@@ -6,7 +6,7 @@ import { apiOf } from "../support/http.js";
 const daemon = sharedDaemon({
   overlay: {
     plugins: { httpbin: null },
-    providers: { workflow: { local: { source: "indexeddb", indexeddb: { db: "workflow" } } } },
+    providers: { workflow: {} },
   },
 });
 const api = apiOf(daemon);

@@ -58,5 +58,8 @@ function printRun({ print, commandLine, terminal: { out, err } }: Context, run: 
     if (!run.sessionId) return;
     const open = commandLine("agent", "--session", run.sessionId);
     err.line(`To open its session: ${oneLine(open)}`, "dim");
+    if (run.status !== "running" || !run.turnId) return;
+    const asked = commandLine("agent", "interactions", "list", run.turnId);
+    err.line(`To see whether it waits for you: ${oneLine(asked)}`, "dim");
   });
 }
