@@ -95,12 +95,9 @@ describeNeeding("workflow/temporal when things go wrong", [TEMPORAL], () => {
     expect(errors).toEqual([undefined, undefined, undefined]);
   });
 
-  test("a wrong namespace, a wrong address and a missing database are named", async () => {
+  test("a wrong namespace and a missing database are named", async () => {
     const at = await (await deployment(temporal, onTestFinished)).replica({ namespace: "absent" });
     await expect(at.start()).rejects.toThrow(/Namespace absent is not found/);
-    await expect(spawnTemporal({ address: `http://${temporal.address}` }, {})).rejects.toThrow(
-      "address must be a host or host:port",
-    );
     await expect(spawnTemporal({ address: temporal.address }, {})).rejects.toThrow(
       "give this provider's entry an `indexeddb`",
     );

@@ -124,7 +124,7 @@ const ignoring = (kind: new (...args: never[]) => Error) => (error: unknown) => 
 };
 
 function reasonOf(error: unknown): string {
-  if (isGrpcServiceError(error)) return error.details;
+  if (isGrpcServiceError(error)) return error.details.replace(/\. Resolution note: $/, "");
   if (!(error instanceof Error)) return String(error);
   return error.cause ? reasonOf(error.cause) : error.message;
 }
