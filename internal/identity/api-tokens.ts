@@ -57,6 +57,15 @@ export class ApiTokens {
     });
   }
 
+  /** For the command that began a browser's login. */
+  createForLogin(caller: Caller): Promise<CreatedToken> {
+    return this.#audited(caller, "create", async (note) => {
+      const token = await this.#issue(caller.subject.id, caller, { name: "cli" }, () => {}, true);
+      note.target = targetOf(token);
+      return token;
+    });
+  }
+
   /** Newest first. */
   list(caller: Caller, page: PageRequest): Promise<Page<ApiToken>> {
     return this.#audited(caller, "list", async () =>
@@ -111,6 +120,7 @@ export class ApiTokens {
     asker: Pick<Caller, "credential" | "via">,
     request: NewToken,
     checkExists: (permit: Permit) => void,
+    isLogin?: true,
   ): Promise<CreatedToken> {
     const { users, credentials } = this.#parts;
     const { credential } = asker;
@@ -130,7 +140,7 @@ export class ApiTokens {
     if (!credential) await users.findOrCreate(subjectId);
     const { record, secret } = await credentials.issue({
       ...{ kind: "api_token", subjectId, name: request.name },
-      ...{ permits, expiresAt, issuer },
+      ...{ permits, expiresAt, issuer, isLogin },
     });
     const { createdAt: _, audience: _audience, ...view } = viewOf(record);
     return { ...view, token: secret };

@@ -144,7 +144,8 @@ export class Authenticator {
   async resume<Resumed extends Principal>(earlier: Resumed): Promise<Resumed> {
     const { subject, credential } = earlier;
     if (!credential) return earlier;
-    const key = `${subject.id} ${credential.id}`;
+    // A login's token comes here as a token from a turn, and as a session from a workflow.
+    const key = `${subject.id} ${credential.kind} ${credential.id}`;
     const { groups } =
       this.#cached(key) ??
       (await this.#load(key, async () =>
@@ -200,9 +201,9 @@ export class Authenticator {
 
   #verdictOf(record: CredentialRecord | undefined): Verdict {
     if (!record) throw invalid();
-    const { kind, id, name, subjectId, permits, expiresAt } = record;
+    const { kind, id, name, subjectId, permits, expiresAt, isLogin } = record;
     if (kind === "session" && name !== this.#parts.config?.provider) throw invalid();
-    return { subjectId, credential: { kind, id, permits, expiresAt }, until: expiresAt };
+    return { subjectId, credential: { kind, id, permits, expiresAt, isLogin }, until: expiresAt };
   }
 
   async #ask(from: Provenance, name: string, token: string, key: string): Promise<Verdict> {

@@ -34,6 +34,8 @@ export interface Credential {
   /** All that a narrowed token may call. */
   readonly permits?: readonly Permit[] | undefined;
   readonly expiresAt?: number | undefined;
+  /** An API token that a browser's login issued to a command. Workflows outlast it. */
+  readonly isLogin?: boolean | undefined;
 }
 
 /** A plugin that acts for its caller, and the operations that it may use in doing so. */

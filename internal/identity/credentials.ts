@@ -18,7 +18,7 @@ const PAGE = 1000;
 export const isOurs = (secret: string) => ALL_PREFIXES.some((prefix) => secret.startsWith(prefix));
 
 export interface NewCredential
-  extends Pick<SecretRecord, "kind" | "subjectId" | "name" | "permits" | "expiresAt"> {
+  extends Pick<SecretRecord, "kind" | "subjectId" | "name" | "permits" | "expiresAt" | "isLogin"> {
   /** The stored credential that asked for this one. */
   readonly issuer?: CredentialRecord | undefined;
 }

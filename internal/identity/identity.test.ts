@@ -162,6 +162,24 @@ describe("credentials", () => {
     expect(await authenticator.resume(principal)).toEqual(principal);
   });
 
+  test("only a command's login is marked as one, and its turns still end with it", async () => {
+    const { authenticator, logins, present, mint } = await setUp();
+    const url = await logins.begin(from, "http://localhost/", { port: 1, state: "s" });
+    const query = { state: new URL(url).searchParams.get("state"), code: JSON.stringify(ada) };
+    const { code } = (await logins.complete(from, query, undefined)).query;
+    const principal = await present((await logins.exchange(from, code, "s")).token);
+    expect(principal.credential).toMatchObject({ kind: "api_token", isLogin: true });
+    const namesake = await present(await mint(principal, { name: "cli", isLogin: true }));
+    expect(namesake.credential.isLogin).toBeUndefined();
+
+    await logins.logOut({ ...from, ...principal }, false);
+    const asSession = { ...principal, credential: { ...principal.credential, kind: "session" } };
+    for (const _ of ["loaded", "cached"]) {
+      expect(await authenticator.resume(asSession)).toEqual(asSession);
+      await refused(authenticator.resume(principal));
+    }
+  });
+
   test("a session ends when the daemon takes another provider", async () => {
     const { replica, present, logIn } = await setUp();
     await refused(present(await logIn(ada), replica("another")));

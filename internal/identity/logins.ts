@@ -118,7 +118,7 @@ export class Logins {
     const { userId } = await this.#take(from, store.identity.loginCodes, id, () => true, expired);
     const user = await users.get(userId);
     if (!user) throw new GestaltError("unauthenticated", expired);
-    return tokens.create({ ...from, subject: subjectOf(user, "session") }, { name: "cli" });
+    return tokens.createForLogin({ ...from, subject: subjectOf(user, "session") });
   }
 
   /** Revokes the credential that the caller presented, and with `everywhere` all their sessions. */

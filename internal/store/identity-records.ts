@@ -34,6 +34,8 @@ interface CredentialFields {
   readonly permits?: readonly { plugin: string; operation?: string | undefined }[] | undefined;
   /** The narrowed tokens that this one descends from, eldest first. It ends with any of them. */
   readonly ancestors: readonly string[];
+  /** An API token that a browser's login issued to a command. */
+  readonly isLogin?: boolean | undefined;
   readonly createdAt: number;
   readonly expiresAt: number;
 }

@@ -46,3 +46,11 @@ test.each([
 ])("an authority that no longer stands says why (%#)", async (caller, now, reason) => {
   await expect(resume(caller, now)).rejects.toThrow(reason);
 });
+
+test.each([
+  [true, "session"],
+  [undefined, "api_token"],
+])("a token with isLogin %s is resumed as %s", async (isLogin, kind) => {
+  const credential = { kind: "api_token", id: "t", isLogin };
+  expect((await resume({ ...user, credential }, {})).caller.credential.kind).toBe(kind);
+});

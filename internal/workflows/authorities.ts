@@ -6,7 +6,7 @@ import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
 import type { CallOptions } from "../../sdk/rpc/index.js";
 import type { Config } from "../config/types.js";
 import type { Authenticator } from "../identity/authenticator.js";
-import { type Caller, LOCAL_USER, permitsOf } from "../identity/caller.js";
+import { type Caller, type Credential, LOCAL_USER, permitsOf } from "../identity/caller.js";
 import { intersect, toPermissions } from "../identity/permits.js";
 import type { AuthorityRecord, Store } from "../store/index.js";
 import type { Backend } from "./providers.js";
@@ -21,6 +21,10 @@ export interface AuthoritiesDependencies {
 }
 
 const refused = (why: string) => new GestaltError("permission_denied", why);
+
+/** The command's login counts as a browser's, so logging out or in again stops no workflow. */
+const lasting = (credential: Credential | undefined): Credential | undefined =>
+  credential?.isLogin ? { ...credential, kind: "session" } : credential;
 
 export function createAuthorities(dependencies: AuthoritiesDependencies): Authorities {
   const { config, store, authenticator } = dependencies;
@@ -42,7 +46,7 @@ export function createAuthorities(dependencies: AuthoritiesDependencies): Author
       if (config.server.authentication && subject.id === LOCAL_USER.id && !credential)
         throw refused("this workflow was made without a login, which the daemon now needs");
       const earlier: Caller = {
-        ...{ subject, credential, eventDepth, via: via && asConfigured(via) },
+        ...{ subject, credential: lasting(credential), eventDepth, via: via && asConfigured(via) },
         ...{ source: "workflow", requestId: randomUUID(), depth: 0 },
       };
       const caller = await authenticator.resume(earlier).catch((error) => {
