@@ -310,3 +310,18 @@ test("no secret of a login reaches the log or the database", async () => {
   for (const secret of [...pending, url.searchParams.get("code"), session, jwt, json.token])
     expect(written.includes(secret.slice(-20))).toBe(false);
 });
+
+test("without a provider of workflows, their routes say how to add one", async () => {
+  const headers = bearer(await daemon.token("--subject", "user:planner"));
+  for (const [path, body] of [
+    ["schedules"],
+    ["event-triggers"],
+    ["runs"],
+    ["events", { type: "a" }],
+  ]) {
+    expect((await apiOf(daemon)(`/workflow/${path}`, { headers, body })).json).toMatchObject({
+      status: 412,
+      detail: expect.stringContaining("providers.workflow"),
+    });
+  }
+});

@@ -2,13 +2,26 @@ import { expect, test } from "vitest";
 import { sharedDaemon } from "../support/daemon.js";
 import { runCli } from "../support/gestalt-cli.js";
 import { apiOf } from "../support/http.js";
+import { sharedUpstream } from "../support/upstream-server.js";
+import { calling, endOf, fire } from "../support/workflow-runs.js";
 
-const daemon = sharedDaemon({
+const upstream = sharedUpstream();
+const ADD = {
+  ...{ name: "add", method: "POST", path: "/teams/{team}/counts" },
+  parameters: [
+    { name: "team", type: "string", in: "path", required: true },
+    { name: "count", type: "integer", in: "body", required: true },
+  ],
+};
+const daemon = sharedDaemon(() => ({
   overlay: {
-    plugins: { httpbin: null },
+    plugins: {
+      httpbin: null,
+      crm: { source: "api", surfaces: { rest: { baseUrl: upstream.url, operations: [ADD] } } },
+    },
     providers: { workflow: {} },
   },
-});
+}));
 const api = apiOf(daemon);
 /** `words` are split at spaces, and `more` are not. */
 const cli = (words: string, ...more: string[]) =>
@@ -73,6 +86,18 @@ test("an Idempotency-Key is the id of an event that has none", async () => {
     });
   }
   expect((await api(`/workflow/runs?status=&triggerId=${triggerId}`)).json).toHaveLength(1);
+});
+
+test("an event's data reaches a REST target as values, if they fit its schema", async () => {
+  const from = (field: string) => ({ $workflow: `/trigger/event/data/${field}` });
+  const add = calling("crm", "add", { team: from("team"), count: from("count") });
+  const run = async (data) => endOf(daemon, await fire(daemon, add, data));
+  expect(await run({ team: "a/b?c", count: 2 })).toMatchObject({ status: "succeeded" });
+  expect(await run({ team: "a", count: "many" })).toMatchObject({
+    status: "failed",
+    statusMessage: expect.stringContaining('"count" must be an integer'),
+  });
+  expect(upstream.requests).toMatchObject([{ url: "/teams/a%2Fb%3Fc/counts", json: { count: 2 } }]);
 });
 
 test("the CLI shows a schedule's next times in its zone, and updates only what is named", async () => {
