@@ -3,6 +3,7 @@
 import { existsSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { join } from "node:path";
 import { type BuildOptions, build, type Plugin } from "esbuild";
+import { build as buildPages } from "vite";
 import { usePacks, writePacks } from "./bundling/write-packs.js";
 import { writeWorkflows } from "./bundling/write-workflows.js";
 
@@ -50,6 +51,7 @@ rmSync("dist", { recursive: true, force: true });
 await writePacks();
 await Promise.all([
   writeWorkflows(),
+  buildPages({ configFile: "providers/ui/console/vite.config.ts" }),
   // These share chunks, so that a process which loads several holds each class once.
   build({
     ...SHARED,

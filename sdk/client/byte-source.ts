@@ -17,8 +17,10 @@ export function uploadOf(
   source: ByteSource,
   { head = "", onProgress }: { head?: string; onProgress?: () => void } = {},
 ): Upload {
-  if (typeof source === "string" || source instanceof Uint8Array || source instanceof Blob)
+  if (typeof source === "string" || source instanceof Blob)
     return { body: new Blob([head, source]), rethrow() {} };
+  // A browser's Blob refuses a view of shared memory, so it gets a copy.
+  if (source instanceof Uint8Array) return { body: new Blob([head, source.slice()]), rethrow() {} };
   const chunks = source[Symbol.asyncIterator]();
   let failure: { thrown: unknown } | undefined;
   return {

@@ -80,8 +80,8 @@ export function sandboxFilesApi({ server, open, json, page }: Transport): Sandbo
   return {
     stream,
     async read(id, file, options) {
-      const chunks: Uint8Array[] = [];
-      for await (const chunk of stream(id, file, options)) chunks.push(chunk);
+      const chunks: Uint8Array<ArrayBuffer>[] = [];
+      for await (const chunk of stream(id, file, options)) chunks.push(chunk.slice());
       return new Uint8Array(await new Blob(chunks).arrayBuffer());
     },
     async write(id, file, content, options) {

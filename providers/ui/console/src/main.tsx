@@ -1,0 +1,54 @@
+import {
+  Blocks,
+  BookOpen,
+  Box,
+  CalendarClock,
+  GitBranch,
+  KeyRound,
+  MessageSquare,
+} from "lucide-react";
+import { lazy } from "react";
+import { LoginGate } from "./shell/login.js";
+import { mount } from "./shell/mount.js";
+import { type Area, Shell } from "./shell/shell.js";
+
+const AREAS = [
+  { path: "/chat", name: "Chat", icon: MessageSquare, view: lazy(() => import("./chat/index.js")) },
+  {
+    path: "/plugins",
+    name: "Plugins",
+    icon: Blocks,
+    view: lazy(() => import("./plugins/index.js")),
+  },
+  { path: "/tasks", name: "Tasks", icon: GitBranch, view: lazy(() => import("./tasks/index.js")) },
+  {
+    path: "/sandboxes",
+    name: "Sandboxes",
+    icon: Box,
+    view: lazy(() => import("./sandboxes/index.js")),
+  },
+  {
+    path: "/workflows",
+    name: "Workflows",
+    icon: CalendarClock,
+    view: lazy(() => import("./workflows/index.js")),
+  },
+  {
+    path: "/tokens",
+    name: "API tokens",
+    icon: KeyRound,
+    view: lazy(() => import("./tokens/index.js")),
+  },
+  {
+    path: "/reference",
+    name: "API reference",
+    icon: BookOpen,
+    view: lazy(() => import("./reference/index.js")),
+  },
+] as const satisfies Area[];
+
+mount(
+  <LoginGate>
+    <Shell name="Gestalt" areas={AREAS} />
+  </LoginGate>,
+);
