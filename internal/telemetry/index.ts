@@ -3,6 +3,7 @@ import { isatty } from "node:tty";
 import { createMask, type Mask } from "../config/redact.js";
 import type { Config, PipelineConfig } from "../config/types.js";
 import { type Audit, type AuditListener, createAudit, writingTo } from "./audit.js";
+import { History, SAMPLE_MS } from "./history.js";
 import { createLog, formatted, isoNow, type LineSink, type Log, masked } from "./log.js";
 import { LogOutput } from "./log-output.js";
 import { maskCredentials } from "./mask-credentials.js";
@@ -26,6 +27,8 @@ export interface Telemetry {
   readonly log: Log;
   readonly audit: Audit;
   readonly metrics: Metrics;
+  /** Kept whatever the config says of telemetry. */
+  readonly history: Pick<History, "last">;
   /** Undefined unless traces are exported. */
   readonly tracer: Tracer | undefined;
   readonly mask: Mask;
@@ -75,6 +78,8 @@ export function createTelemetry({ telemetry, audit, secrets }: Config): Telemetr
 
   const on = telemetry.source !== "noop";
   const metrics = new Metrics();
+  const history = new History(metrics);
+  const sampling = setInterval(() => history.sample(), SAMPLE_MS).unref();
   exporter?.pushMetrics(metrics, telemetry.metricsIntervalMs);
   const tracer = exporter && new Tracer(telemetry.samplingRatio, exporter.spans());
   const logLines = linesOf(telemetry, "logs", exporter);
@@ -91,12 +96,14 @@ export function createTelemetry({ telemetry, audit, secrets }: Config): Telemetr
     log,
     audit: createAudit(listeners, log, tracer),
     metrics,
+    history,
     tracer,
     mask,
     scrape: on && telemetry.prometheus ? () => prometheusText(metrics, telemetry) : undefined,
     onAudit: (listener) => void listeners.push(listener),
     flush: () => output.flush(),
     async close() {
+      clearInterval(sampling);
       await Promise.all([exporter?.close(), auditExporter?.close()]);
       await output.flush();
     },

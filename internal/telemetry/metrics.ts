@@ -105,6 +105,11 @@ export class Metrics {
     return family;
   }
 
+  /** None, if nothing has made that family. */
+  seriesOf(family: string): Series[] {
+    return [...(this.#families.get(family)?.all.values() ?? [])];
+  }
+
   async collect(): Promise<MetricData[]> {
     const { AggregationTemporality, DataPointType } = await import("@opentelemetry/sdk-metrics");
     const { ValueType } = await import("@opentelemetry/api");

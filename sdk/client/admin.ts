@@ -3,6 +3,8 @@ import type { PageQuery } from "./plugins.js";
 import type {
   AuditEntry,
   AuditQuery,
+  MetricHistory,
+  MetricHistoryQuery,
   OutputLine,
   ProviderStatus,
   RuntimeSession,
@@ -49,6 +51,10 @@ export interface AdminApi {
     /** Newest first. A page may be short, or empty, and still have a cursor. */
     search(query?: AuditQuery, options?: CallOptions): Promise<Page<AuditEntry>>;
   };
+  readonly metrics: {
+    /** Of the replica that answers, for at most an hour back. */
+    history(query?: MetricHistoryQuery, options?: CallOptions): Promise<MetricHistory>;
+  };
   settings(options?: CallOptions): Promise<Settings>;
 }
 
@@ -73,6 +79,10 @@ export function adminApi(transport: Transport): AdminApi {
     audit: {
       search: (query, options) =>
         page("/audit", { ...query, allowed: query?.allowed?.toString() }, options),
+    },
+    metrics: {
+      history: (query, options) =>
+        json({ method: "GET", path: "/metrics/history", query: { ...query } }, options),
     },
     settings: (options) => json({ method: "GET", path: "/settings" }, options),
   };

@@ -8,7 +8,15 @@ export { type Client, createClient } from "./client.js";
 export type { InvokeOptions, OperationResult } from "./plugins.js";
 export type { CommandOutput } from "./sandbox-commands.js";
 export type { FileOptions } from "./sandbox-files.js";
-export type { AuditEntry, ProviderStatus, Settings, User } from "./schemas/admin.js";
+export type {
+  AuditEntry,
+  MetricHistory,
+  ProviderStatus,
+  RuntimeSession,
+  RuntimeStatus,
+  Settings,
+  User,
+} from "./schemas/admin.js";
 export type {
   AgentProviderInfo,
   Interaction,

@@ -201,3 +201,63 @@ export const auditQuery = object({
   ...paging,
 });
 export type AuditQuery = Shape<typeof auditQuery>;
+
+const amount = { type: "number" } as const;
+
+const traffic = object(
+  {
+    count,
+    errors: count,
+    latencyMs: {
+      ...object({ p50: amount, p95: amount, p99: amount }, "p50", "p95", "p99"),
+      description: "Estimated from a histogram. Left out when the count is 0.",
+    },
+  },
+  "count",
+  "errors",
+);
+export type Traffic = Shape<typeof traffic>;
+
+const period = {
+  start: time,
+  end: time,
+  operations: { ...traffic, description: "An error is a call that was refused, or failed." },
+  requests: {
+    ...traffic,
+    description: "HTTP, without probes and the admin API. An error is a 5xx, or no reply.",
+  },
+} as const;
+const periodFields = ["start", "end", "operations", "requests"] as const;
+
+const operationTotals = object(
+  { plugin: text, operation: text, count, errors: count, meanMs: amount },
+  "plugin",
+  "operation",
+  "count",
+  "errors",
+  "meanMs",
+);
+export type OperationTotals = Shape<typeof operationTotals>;
+
+export const metricHistory = object(
+  {
+    ...period,
+    points: {
+      ...listOf(object(period, ...periodFields)),
+      description: "Oldest first, 10 s each. The last one runs to the present.",
+    },
+    busiest: listOf(operationTotals),
+    mostFailing: listOf(operationTotals),
+  },
+  ...periodFields,
+  "points",
+  "busiest",
+  "mostFailing",
+);
+/** The recent past of the replica that answered, in total and point by point. */
+export type MetricHistory = Shape<typeof metricHistory>;
+
+export const metricHistoryQuery = object({
+  minutes: { type: "integer", minimum: 1, maximum: 60, description: "15 unless given." },
+});
+export type MetricHistoryQuery = Shape<typeof metricHistoryQuery>;
