@@ -100,6 +100,7 @@ const ADMINISTRATION: Record<string, RouteFixture> = {
   listProviders: admins(),
   getProvider: admins(() => ({ params: { kind: "plugin", name: "notes" } })),
   getSettings: admins(),
+  getMetricHistory: admins(),
   searchAuditLog: admins(),
 };
 

@@ -10,6 +10,7 @@ import { inspectionRoutes } from "./inspection.js";
 import { invokeRoutes } from "./invoke.js";
 import { managementRoutes } from "./management.js";
 import { mcpRoutes } from "./mcp.js";
+import { metricHistoryRoute } from "./metric-history.js";
 import { oauthRoutes } from "./oauth.js";
 import { pluginRoutes } from "./plugins.js";
 import { relationshipRoutes } from "./relationships.js";
@@ -50,6 +51,7 @@ export function routeTable(services: Services, streams: EventStreams): Route[] {
     ...relationshipRoutes(access),
     ...userRoutes(services.users, services.plugins),
     ...inspectionRoutes(services.inspection),
+    metricHistoryRoute(services.telemetry),
     ...managementRoutes(troubles, telemetry, config),
     route(
       {
