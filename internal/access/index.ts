@@ -1,6 +1,6 @@
 import { GestaltError } from "../../sdk/errors.js";
 import type { Implementation } from "../../sdk/rpc/index.js";
-import type { ServerConfig } from "../config/types.js";
+import type { Policy, ServerConfig } from "../config/types.js";
 import type { WorkflowsConfig } from "../config/workflows.js";
 import type { HostedProvider } from "../host/index.js";
 import type { Permit } from "../identity/permits.js";
@@ -18,7 +18,7 @@ import { readService } from "./read-service.js";
 import { Relationships } from "./relationships.js";
 import { Roles } from "./roles.js";
 import { Sharing } from "./sharing.js";
-import { admissionOf } from "./standing.js";
+import { admissionOf, type Standing } from "./standing.js";
 
 export type { Catalogs, View } from "./catalogs.js";
 export type { PluginView } from "./plugin-view.js";
@@ -46,6 +46,8 @@ export interface Access {
   sharing(kind: ShareableKind): Sharing;
   /** A `Caller` will do, and so will `{ subject: { id }, groups }` of a stored user. */
   isAdministrator(party: Party): Promise<boolean>;
+  /** Their roles in a policy, with those that are granted for the plugin `grantsOf`. */
+  standing(party: Party, policy: Policy, grantsOf: string): Promise<Standing>;
   /** The members of the admin policy. It throws `not_configured` if there is none. */
   administrators(): Roles;
   /** Deletes a subject's grants, and takes them out of every group and shared object. */
@@ -82,6 +84,8 @@ export function createAccess({
       if (standing.doubt) throw standing.doubt;
       return false;
     },
+    standing: (party, policy, grantsOf) =>
+      policies.standing(party, guards.get(grantsOf) ?? guardOf(policy, grantsOf)),
     administrators() {
       if (adminGuard) return new Roles(adminGuard, members, policies);
       throw new GestaltError("not_configured", "this needs server.admin.authorizationPolicy");

@@ -87,7 +87,7 @@ spec: {mcp: true, defaultConnection: a, connections: {a: {mode: none, auth: {typ
     [HEAD, '"entrypoint" is required, unless a package.json'],
     [`${HEAD}entrypoint: {artifactPath: gone.js}`, "build it first"],
     [`${HEAD}entrypoint: {artifactPath: manifest.yaml}`, "is not executable"],
-    [manifest("plugin", "spec: {assetRoot: x}"), "not supported by this version"],
+    [manifest("plugin", "spec: {assetRoot: x}"), 'is only for a manifest of kind "ui"'],
     [manifest("plugin", "iconFile: manifest.yaml"), "which is not an SVG"],
     [manifest("plugin", "spec: {configSchemaPath: gone.json}"), "which does not exist"],
     [manifest("plugin", "spec: {requires: [q]}"), 'names "q", which is not in "plugins"'],

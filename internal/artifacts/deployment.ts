@@ -9,6 +9,7 @@ import type { Config, Environment, ProviderEntry } from "../config/types.js";
 import { type EntryPreparer, entryPreparer } from "./entry.js";
 import { emptyLock, lockfilePath, readLockfile } from "./lockfile.js";
 import type { Manifest } from "./manifest.js";
+import { prepareMounts } from "./mounts.js";
 import { Releases } from "./releases.js";
 import { checkRequires } from "./requires.js";
 import { withRouteAuthentication } from "./route-authentication.js";
@@ -81,12 +82,14 @@ export async function loadDeployment(
     draft,
     entryPreparer(releases, report, shared),
   );
+  const { root } = draft;
+  const mounts = await prepareMounts(draft.mounts, { root, releases, manifests, ...shared });
 
   // Only now are the secrets all known, because the providers' schemas mark some.
   const read = configOf(draft, [...providers, ...plugins]);
   const config = {
     ...read,
-    server: withRouteAuthentication(read.server, manifests, draft.root),
+    server: withRouteAuthentication(read.server, manifests, root),
     secrets: [...new Set([...read.secrets, ...secrets])].sort((a, b) => b.length - a.length),
   };
   if (problems.length > 0) {
@@ -98,6 +101,7 @@ export async function loadDeployment(
     config,
     providers,
     plugins,
+    mounts,
     warnings,
     redacted: printableConfig(draft.tree, config.server),
     unchecked: releases.unchecked,

@@ -1,6 +1,5 @@
 import type { FromSchema } from "json-schema-to-ts";
 import { fields, filledText, names, text } from "../config/schema/fields.js";
-import type { Unsupported } from "../config/unsupported.js";
 import { SPEC_SCHEMA } from "./spec/schema.js";
 
 const strings = { type: "array", items: { type: "string" } } as const;
@@ -67,5 +66,3 @@ export const MANIFEST_SCHEMA = fields("A provider's manifest.", {
 });
 
 export type RawManifest = FromSchema<typeof MANIFEST_SCHEMA>;
-
-export const UNSUPPORTED_MANIFEST: readonly Unsupported[] = [{ field: "spec.assetRoot|routes" }];

@@ -10,11 +10,11 @@ import { compileSchema, type SchemaCheck } from "../config/schema-check.js";
 import { readTextFile } from "../config/text-file.js";
 import type { Node } from "../config/tree.js";
 import type { AllowedOperations } from "../config/types.js";
-import { refuseUnsupported } from "../config/unsupported.js";
 import { readIcon } from "./icon.js";
-import { MANIFEST_SCHEMA, type RawManifest, UNSUPPORTED_MANIFEST } from "./manifest-schema.js";
+import { MANIFEST_SCHEMA, type RawManifest } from "./manifest-schema.js";
 import { readProgram } from "./program.js";
 import type { Program } from "./types.js";
+import { readUiRoutes, type UiRoute } from "./ui-routes.js";
 
 /** A manifest and the files that it names. A part is undefined if absent or reported as wrong. */
 export interface Manifest {
@@ -23,6 +23,7 @@ export interface Manifest {
   readonly directory: string;
   readonly iconSvg: string | undefined;
   readonly allowedOperations: AllowedOperations | undefined;
+  readonly routes: readonly UiRoute[];
   readonly program: Program | undefined;
   readonly checkConfig: SchemaCheck<JsonObject> | undefined;
 }
@@ -40,7 +41,6 @@ export function manifestReader(report: Report): (file: string) => Manifest | und
     const tree = readDocument(file, report);
     if (!tree) return undefined;
     const root = Field.root(tree, report);
-    refuseUnsupported(root, UNSUPPORTED_MANIFEST);
     const description = check(root);
     return description && { ...description, program: readProgram(root, description.values) };
   };
@@ -68,8 +68,16 @@ function describe(root: Field, check: SchemaCheck<RawManifest>) {
   if (values.kind && values.kind !== "plugin" && values.spec?.requires?.length) {
     spec.get("requires").problem("is only for plugins, which start after every other provider");
   }
-  if (values.kind && values.kind !== "plugin" && values.spec?.surfaces)
-    spec.get("surfaces").problem("is only for plugins");
+  for (const key of ["surfaces", "ui"] as const) {
+    if (values.kind && values.kind !== "plugin" && values.spec?.[key])
+      spec.get(key).problem("is only for plugins");
+  }
+  for (const key of ["assetRoot", "routes"] as const) {
+    if (values.kind && values.kind !== "ui" && values.spec?.[key])
+      spec.get(key).problem('is only for a manifest of kind "ui"');
+  }
+  if (values.kind === "ui" && !spec.get("assetRoot").node)
+    spec.get("assetRoot").problem("is required");
   return {
     root,
     values,
@@ -79,6 +87,7 @@ function describe(root: Field, check: SchemaCheck<RawManifest>) {
       spec.get("allowedOperations"),
       values.spec?.allowedOperations,
     ),
+    routes: readUiRoutes(spec.get("routes"), values.spec?.routes),
     checkConfig: readConfigSchema(spec.get("configSchemaPath")),
   };
 }

@@ -1,17 +1,17 @@
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
 import { BUILT_IN_SECRETS } from "../config/built-in.js";
-import type { DeclaredEntry } from "../config/entries.js";
 import type { Field } from "../config/field.js";
 import { PACKAGE_ROOT } from "../config/package-root.js";
 import { RELEASE_FILE } from "../config/source.js";
 import { suggest } from "../config/suggest.js";
+import type { Source } from "../config/types.js";
 import { manifestIn } from "./manifest.js";
 import type { Releases } from "./releases.js";
 
 /** Finds the manifest that an entry's `source` stands for. */
 export async function locateManifest(
-  { entry, field }: DeclaredEntry,
+  { entry, field }: { entry: { kind: string; name: string; source: Source }; field: Field },
   releases: Releases,
 ): Promise<string | undefined> {
   const source = field.get("source");
@@ -40,7 +40,7 @@ export async function locateManifest(
   return source.problem(`names "${name}", which is not a first-party ${kind}; ${advice}`);
 }
 
-function localManifest(path: string, source: Field): string | undefined {
+export function localManifest(path: string, source: Field): string | undefined {
   const found = findManifest(path);
   return "file" in found ? found.file : source.problem(found.failure);
 }

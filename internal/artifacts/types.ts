@@ -1,5 +1,6 @@
 import type { JsonValue } from "../../sdk/json.js";
 import type { AllowedOperations, Config, ProviderEntry } from "../config/types.js";
+import type { Mount } from "./mounts.js";
 import type { PluginSpec } from "./spec/types.js";
 
 /** All that the daemon needs to start: a valid config, and a way to run each of its providers. */
@@ -9,6 +10,8 @@ export interface Deployment {
   readonly providers: readonly PreparedProvider[];
   /** Every plugin, whether or not it has one. */
   readonly plugins: readonly PreparedPlugin[];
+  /** Every bundle of web pages that is served, that of /admin too. */
+  readonly mounts: readonly Mount[];
   /** What is wrong, and yet stops nothing. */
   readonly warnings: readonly string[];
   /** The merged config in the shape of a file, with its defaults and without its secrets. */

@@ -30,6 +30,12 @@ export function readAuthorization(root: Field, raw: RawConfig): AuthorizationCon
       requirePolicy(plugin, plugin.get("allowedOperations", id, "allowedRoles"));
   }
 
+  const byUi = new Map<string, Policy>();
+  for (const name of root.get("providers", "ui").keys) {
+    const policy = policyOf(root.get("providers", "ui", name));
+    if (policy) byUi.set(name, policy);
+  }
+
   const sandboxes = root.get("server", "sandboxes");
   const ofSandboxes = policyOf(sandboxes);
   if (ofSandboxes) byPlugin.set("sandbox", ofSandboxes);
@@ -46,6 +52,7 @@ export function readAuthorization(root: Field, raw: RawConfig): AuthorizationCon
     provider: selectedEntry(root, "authorization"),
     admin: policy && { policy, allowedRoles },
     byPlugin,
+    byUi,
   };
 }
 

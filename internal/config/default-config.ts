@@ -93,6 +93,12 @@ providers:
         provider: main
         db: workflow
 
+  # The web console. Its pages for operators are at /admin, with or without this entry.
+  ui:
+    console:
+      source: console
+      path: /
+
 runtime:
   providers:
     # Sandboxes need Linux and the bubblewrap package. "gestaltd doctor" says whether they work.

@@ -188,12 +188,3 @@ test.each([
     expect.stringContaining("a route of the API"),
   ]);
 });
-
-test.each(["providers: {ui: {a: {source: console}}}", plugin("ui: {path: /p}")])(
-  "%j is not supported",
-  async (overlay) => {
-    expect(await problemsOf(overlay)).toEqual([
-      expect.stringContaining("not supported by this version"),
-    ]);
-  },
-);

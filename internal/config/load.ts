@@ -4,6 +4,7 @@ import { type DeclaredEntry, readEntries } from "./entries.js";
 import { expandPlaceholders } from "./expand.js";
 import { Field } from "./field.js";
 import { merge } from "./merge.js";
+import { type DeclaredMount, readMounts } from "./mounts.js";
 import type { Problem, Report } from "./problems.js";
 import { markEvidentSecrets } from "./redact.js";
 import { CONFIG_SCHEMA, type RawConfig } from "./schema/index.js";
@@ -25,6 +26,7 @@ import { readWorkflows } from "./workflows.js";
 export interface ConfigDraft {
   readonly settings: Omit<Config, "providers" | "secrets">;
   readonly entries: readonly DeclaredEntry[];
+  readonly mounts: readonly DeclaredMount[];
   readonly tree: Node;
   readonly root: Field;
 }
@@ -111,7 +113,8 @@ function interpret(
     audit: readAudit(root, raw),
     workflows: readWorkflows(root),
   };
-  return { settings, entries: readEntries(root, raw), tree, root };
+  const mounts = readMounts(root, settings.server.authorization);
+  return { settings, entries: readEntries(root, raw), mounts, tree, root };
 }
 
 function readLayer(file: string, report: Report): Node | undefined {

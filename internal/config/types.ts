@@ -66,6 +66,8 @@ export interface AuthorizationConfig {
   readonly admin: { readonly policy: Policy; readonly allowedRoles: readonly string[] } | undefined;
   /** A plugin that is not here is open to every subject. */
   readonly byPlugin: ReadonlyMap<string, Policy>;
+  /** By entry of `providers.ui`. */
+  readonly byUi: ReadonlyMap<string, Policy>;
 }
 
 export interface Policy {

@@ -11,9 +11,6 @@ export interface Unsupported {
 }
 
 export const UNSUPPORTED_CONFIG: readonly Unsupported[] = [
-  { field: "server.admin.ui" },
-  { field: "providers.ui" },
-  { field: "plugins.*.ui" },
   { field: "providers.indexeddb.*.source", value: /^(mongodb|dynamodb)$/ },
 ];
 

@@ -166,6 +166,7 @@ export class Daemon {
       workflows,
       git,
       host,
+      mounts: deployment.mounts,
       users: userAdministration(
         identity,
         access,

@@ -13,6 +13,7 @@ import { parseBody } from "./json-body.js";
 import { observe } from "./observe.js";
 import { refuseConnection, sendProblem, shownError } from "./problems.js";
 import { API_PREFIX } from "./route.js";
+import type { UiDoor } from "./ui/door.js";
 
 const METHODS: readonly HTTPMethods[] = ["GET", "POST", "PATCH", "PUT", "DELETE"];
 const MAX_PARAM_LENGTH = 512;
@@ -28,13 +29,15 @@ export interface Routing {
   readonly whereElse?: ((path: string) => string | undefined) | undefined;
   /** The URL to route a request by, if that may not be its own. */
   readonly rewriteUrl?: ((request: IncomingMessage) => string) | undefined;
+  /** Has what no route does. */
+  readonly pages?: UiDoor | undefined;
 }
 
 /** Fastify with our limits, body parser and error replies, and no routes yet. */
 export function createApp(
   config: ServerConfig,
   telemetry: Telemetry,
-  { whereElse, rewriteUrl }: Routing = {},
+  { whereElse, rewriteUrl, pages }: Routing = {},
 ): FastifyInstance {
   const { maxBodyBytes } = config.limits;
   const fail = (
@@ -72,7 +75,9 @@ export function createApp(
   app.setErrorHandler<Error, { Params: { plugin?: string } }>((thrown, request, reply) =>
     fail(thrown, request, reply, request.params.plugin),
   );
-  app.setNotFoundHandler(({ method, url }, reply) => {
+  app.setNotFoundHandler(async (request, reply) => {
+    if (await pages?.serve(request, reply)) return reply;
+    const { method, url } = request;
     const [path = ""] = url.split("?", 1);
     const allowed = METHODS.filter((other) => app.findRoute({ method: other, url: path }));
     if (allowed.length === 0) {

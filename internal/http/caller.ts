@@ -1,4 +1,5 @@
 import { isIP } from "node:net";
+import type { FastifyRequest } from "fastify";
 import { GestaltError } from "../../sdk/errors.js";
 import type { Caller, Principal } from "../identity/caller.js";
 import { traceparentOf } from "./observe.js";
@@ -7,7 +8,10 @@ import type { Request } from "./route.js";
 const MAX_USER_AGENT = 256;
 const MAX_IDEMPOTENCY_KEY = 256;
 
-export function callerOf(request: Request, { subject, credential, groups }: Principal): Caller {
+export function callerOf(
+  request: FastifyRequest,
+  { subject, credential, groups }: Principal,
+): Caller {
   const { id, headers, raw } = request;
   const remoteAddr = raw.socket.remoteAddress;
   return {

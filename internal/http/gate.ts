@@ -1,4 +1,5 @@
-import { GestaltError } from "../../sdk/errors.js";
+import type { FastifyRequest } from "fastify";
+import { GestaltError, hasCode, toGestaltError } from "../../sdk/errors.js";
 import type { Presented } from "../identity/authenticator.js";
 import { ANONYMOUS, type Caller, type Principal } from "../identity/caller.js";
 import { isOurs } from "../identity/credentials.js";
@@ -25,6 +26,11 @@ export const MCP_PATH = "/mcp";
 export const isMcp = ({ prefix, path }: RouteSpec) => prefix === "" && path === MCP_PATH;
 
 export type IsAdmin = (caller: Caller) => boolean | Promise<boolean>;
+
+/** Who is behind a request that no route's `access` covers, or why nobody is. */
+export type Visitor =
+  | { readonly caller: Caller; isAdmin(): Promise<boolean> }
+  | { readonly caller?: undefined; readonly refusal: GestaltError };
 
 /** The one place that enforces `RouteSpec.access`. */
 export class Gate {
@@ -56,6 +62,21 @@ export class Gate {
     return authenticator
       .authenticate(callerOf(request, NOBODY), presented)
       .then((principal) => this.#count(route, request, presented, principal));
+  }
+
+  async identify(request: FastifyRequest): Promise<Visitor> {
+    const presented = { secret: secretOf(request) };
+    try {
+      const { authenticator } = this.#identity;
+      const principal =
+        authenticator.known(presented) ??
+        (await authenticator.authenticate(callerOf(request, NOBODY), presented));
+      const caller = callerOf(request, principal);
+      return { caller, isAdmin: async () => !caller.credential?.permits && this.#isAdmin(caller) };
+    } catch (error) {
+      if (hasCode(error, "unauthenticated")) return { refusal: toGestaltError(error) };
+      throw error;
+    }
   }
 
   /** For a reply that goes on: the caller as they are now. It rejects once their credential has ended. */
@@ -94,7 +115,7 @@ export class Gate {
 }
 
 /** A header wins over the cookie. Another scheme than Bearer is taken to be for a proxy. */
-export function secretOf(request: Request): string | undefined {
+export function secretOf(request: FastifyRequest): string | undefined {
   const { authorization = "", "x-api-key": apiKey } = request.headers;
   const bearer = BEARER.exec(authorization);
   if (bearer) return bearer[1];

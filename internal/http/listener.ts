@@ -16,6 +16,14 @@ import { issuerOf, mcpChallenge } from "./oauth/discovery.js";
 import { originGuard } from "./origin-guard.js";
 import type { PortDoor } from "./ports/door.js";
 import { fullPath, type Request, type Route } from "./route.js";
+import type { UiDoor } from "./ui/door.js";
+
+declare module "fastify" {
+  interface FastifyInstance {
+    /** The listener's own. */
+    readonly gate: ListenerParts["gate"];
+  }
+}
 
 const IDLE_SWEEP_MS = 20;
 
@@ -23,7 +31,7 @@ export interface ListenerParts {
   readonly config: ServerConfig;
   readonly telemetry: Telemetry;
   readonly schemas: SchemaChecker;
-  readonly gate: Pick<Gate, "admit">;
+  readonly gate: Pick<Gate, "admit" | "identify">;
   readonly identity: Pick<Identity, "provider" | "logins">;
   /** Where the config describes it, for errors. `public` unless given. */
   readonly section?: ListenerSection;
@@ -31,6 +39,7 @@ export interface ListenerParts {
   readonly whereElse?: (path: string) => string | undefined;
   /** For the public listener alone. */
   readonly ports?: PortDoor | undefined;
+  readonly pages?: UiDoor | undefined;
   /** Requests that come early wait for this, except probes. */
   readonly started: Promise<void>;
 }
@@ -47,8 +56,9 @@ export async function openListener(
   routes: readonly Route[],
   parts: ListenerParts,
 ): Promise<Listener> {
-  const { config, telemetry, whereElse, ports } = parts;
-  const app = createApp(config, telemetry, { whereElse, rewriteUrl: ports?.routedUrl });
+  const { config, telemetry, whereElse, ports, pages } = parts;
+  const app = createApp(config, telemetry, { whereElse, rewriteUrl: ports?.routedUrl, pages });
+  app.decorate("gate", parts.gate);
   ports?.addTo(app);
   addBrowserPolicy(app, routes, parts);
   addRoutes(app, routes, parts);
@@ -81,14 +91,15 @@ function silentConnections(server: Server): () => Socket[] {
 function addBrowserPolicy(
   app: FastifyInstance,
   routes: readonly Route[],
-  { config, section }: ListenerParts,
+  { config, section, pages }: ListenerParts,
 ) {
   const guard = originGuard(config, section);
   const addHeaders = browserHeaders(config);
   const probes = routes.filter(({ probe }) => probe).map(fullPath);
   app.addHook("onRequest", (request, reply, done) => {
     addHeaders(request, reply.header("x-request-id", request.id));
-    if (!probes.includes(request.url)) guard(request, request.routeOptions.config.route?.landing);
+    const { route } = request.routeOptions.config;
+    if (!probes.includes(request.url)) guard(request, route ? route.landing : pages?.has(request));
     if (!answersPreflight(request, reply)) done();
   });
 }

@@ -15,9 +15,11 @@ export async function serveHttp(dependencies: HttpDependencies): Promise<Listene
   const { telemetry, identity, access } = dependencies;
   const gate = new Gate(identity, telemetry.audit, access.isAdministrator);
   const streams = new EventStreams(telemetry.log, gate);
-  const routes = routeTable(dependencies, streams);
+  let opened: Listeners | undefined;
+  const routes = routeTable(dependencies, streams, () => opened);
   const ports = new PortDoor(dependencies);
   const listener = await openListeners(routes, { ...dependencies, gate, ports });
+  opened = listener;
   return {
     ...listener,
     close(timeoutMs) {

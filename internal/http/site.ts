@@ -14,6 +14,10 @@ export function siteOf(config: ServerConfig): (request: FastifyRequest) => strin
   };
 }
 
+/** The path that a proxy puts before all of the daemon's, with no final slash. */
+export const daemonPathOf = ({ baseUrl }: ServerConfig): string =>
+  baseUrl ? new URL(baseUrl).pathname.replace(/\/$/, "") : "";
+
 /** The path that `next` leads to. It is read as a browser would read it, and must stay on the site. */
 export function pathOnSite(site: string, next: string | undefined): string {
   const base = new URL(`${site}/`);

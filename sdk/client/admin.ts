@@ -15,7 +15,7 @@ import type {
   UserPatch,
   UserQuery,
 } from "./schemas/admin.js";
-import type { ApiToken, CreatedToken, NewToken, Revocation } from "./schemas/auth.js";
+import type { ApiToken, CreatedToken, NewToken, Revocation, Visit } from "./schemas/auth.js";
 import type { CallOptions, Page, Transport } from "./transport.js";
 
 export interface AdminApi {
@@ -55,6 +55,8 @@ export interface AdminApi {
     /** Of the replica that answers, for at most an hour back. */
     history(query?: MetricHistoryQuery, options?: CallOptions): Promise<MetricHistory>;
   };
+  /** As `auth.visit`, but also on the management listener. Anyone may call it. */
+  visit(options?: CallOptions): Promise<Visit>;
   settings(options?: CallOptions): Promise<Settings>;
 }
 
@@ -84,6 +86,7 @@ export function adminApi(transport: Transport): AdminApi {
       history: (query, options) =>
         json({ method: "GET", path: "/metrics/history", query: { ...query } }, options),
     },
+    visit: (options) => json({ method: "GET", path: "/visit" }, options),
     settings: (options) => json({ method: "GET", path: "/settings" }, options),
   };
 }

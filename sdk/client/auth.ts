@@ -10,6 +10,7 @@ import type {
   NewToken,
   Revocation,
   StartedLogin,
+  Visit,
 } from "./schemas/auth.js";
 import type { CallOptions, Page, Transport } from "./transport.js";
 
@@ -17,6 +18,8 @@ export interface AuthApi {
   /** How users log in. It needs no credential. */
   info(options?: CallOptions): Promise<AuthInfo>;
   me(options?: CallOptions): Promise<Me>;
+  /** `info` and `me` in one, which does not fail for want of a login. */
+  visit(options?: CallOptions): Promise<Visit>;
   /** Gives the URL for a browser to open. */
   beginLogin(login: NewLogin, options?: CallOptions): Promise<StartedLogin>;
   /** Trades what the browser brought to `callbackPort` for an API token. */
@@ -39,6 +42,7 @@ export function authApi({ json }: Transport): AuthApi {
   return {
     info: (options) => json({ method: "GET", path: "/auth/info" }, options),
     me: (options) => json({ method: "GET", path: "/auth/me" }, options),
+    visit: (options) => json({ method: "GET", path: "/auth/visit" }, options),
     beginLogin: (body, options) => json({ method: "POST", path: "/auth/login", body }, options),
     completeLogin: ({ code, state }, options) =>
       json(

@@ -27,7 +27,15 @@ export type {
   Turn,
   TurnEvent,
 } from "./schemas/agents.js";
-export type { ApiToken, AuthInfo, CreatedToken, Me, NewToken, Permission } from "./schemas/auth.js";
+export type {
+  ApiToken,
+  AuthInfo,
+  CreatedToken,
+  Me,
+  NewToken,
+  Permission,
+  Visit,
+} from "./schemas/auth.js";
 export type {
   AuthorizationModel,
   AuthorizationProviderInfo,

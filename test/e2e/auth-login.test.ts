@@ -56,7 +56,13 @@ describe("in a browser", () => {
       provider: "sso",
       displayName: "Acme",
       loginSupported: true,
-      features: { agent: false, workflow: false },
+      features: {
+        agent: false,
+        workflow: false,
+        sandboxes: false,
+        tasks: false,
+        authorization: true,
+      },
     });
     const { status, headers, json } = await api("/notes/list");
     expect([status, headers["www-authenticate"]]).toEqual([401, "Bearer"]);

@@ -27,6 +27,8 @@ const ofUser = (body?: object) =>
 
 const IDENTITY: Record<string, RouteFixture> = {
   getAuthInfo: anyone,
+  getVisit: anyone,
+  getAdminVisit: anyone,
   logIn: anyone,
   startLogin: { ...anyone, call: () => ({ body: { state: "s" } }) },
   // Only a login's own state succeeds. Whoever brings another gets the same answer.

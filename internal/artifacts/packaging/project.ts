@@ -6,13 +6,13 @@ import { Field } from "../../config/field.js";
 import { ConfigError, type Problem, type Report } from "../../config/problems.js";
 import { compileSchema } from "../../config/schema-check.js";
 import type { Node } from "../../config/tree.js";
-import { refuseUnsupported } from "../../config/unsupported.js";
 import { manifestCheck } from "../manifest.js";
-import { MANIFEST_SCHEMA, type RawManifest, UNSUPPORTED_MANIFEST } from "../manifest-schema.js";
+import { MANIFEST_SCHEMA, type RawManifest } from "../manifest-schema.js";
+import { readAssetRoot } from "../mounts.js";
 import { platformsOf } from "../platform.js";
 import { isPerPlatform, readEntrypoint, readProgram } from "../program.js";
 import { IDENTITY, type ReleaseFile } from "../release-file.js";
-import { findManifest } from "../source.js";
+import { findManifest, localManifest } from "../source.js";
 import type { Program } from "../types.js";
 
 /** The fields that name a file or folder which the daemon reads. */
@@ -21,6 +21,7 @@ const NAMING_FIELDS = [
   "spec.configSchemaPath",
   "spec.surfaces.openapi.document",
   "spec.assetRoot",
+  "spec.ui.path",
 ];
 
 /** A provider's folder, as its author has it. */
@@ -34,7 +35,7 @@ export interface Project {
   readonly builds: readonly Build[];
   /** The files and folders that the manifest names or includes, as absolute paths. */
   readonly named: readonly string[];
-  /** What is packed as it is: this version cannot run it, or it is left to a deployment's config. */
+  /** What is packed as it is: it is left to a deployment's config. */
   readonly unchecked: readonly Problem[];
 }
 
@@ -72,9 +73,6 @@ export function readProject(manifestFile: string, { built }: { built: boolean })
     const root = Field.root(tree, report);
     const named = readNamedPaths(root, built);
     const hasSurfaces = root.get("spec", "surfaces").keys.length > 0;
-    const unchecked: Problem[] = [];
-    const noting = Field.root(tree, (at, message) => unchecked.push({ at, message }));
-    refuseUnsupported(noting, UNSUPPORTED_MANIFEST);
 
     const { values } = manifestCheck()(root) ?? {};
     if (!values) return undefined;
@@ -84,14 +82,13 @@ export function readProject(manifestFile: string, { built }: { built: boolean })
     if (!new RegExp(IDENTITY.package.pattern).test(source)) {
       root.get("source").problem(IDENTITY.package.patternErrorMessage);
     }
-    if (kind === "ui" && !root.get("spec", "assetRoot").node) {
-      root.get("spec", "assetRoot").problem("is required");
-    }
+    if (kind === "ui" && built) readAssetRoot(root);
+    named.push(...readOwnUi(root, built));
     const isDeclarative = hasSurfaces && builds.every(({ program }) => !program);
     const runtime = kind === "ui" ? "ui" : isDeclarative ? "declarative" : "executable";
     const identity = { package: source, kind, version, runtime } as const;
     const directory = dirname(manifestFile);
-    return { manifestFile, directory, tree, values, identity, builds, named, unchecked };
+    return { manifestFile, directory, tree, values, identity, builds, named, unchecked: [] };
   });
 }
 
@@ -105,6 +102,20 @@ function readBuilds(root: Field, values: RawManifest): Build[] {
     if (platforms.indexOf(platform) < index) field.problem(`is a second build for ${platform}`);
     return { program: readEntrypoint(field.get("path"), values), target: { platform, artifact } };
   });
+}
+
+/** Checks the ui that a plugin names, and gives the files that the ui's own manifest names. */
+function readOwnUi(plugin: Field, built: boolean): string[] {
+  const field = plugin.get("spec", "ui", "path");
+  const file = field.text && localManifest(field.resolvePath(field.text), field);
+  const tree = file && readDocument(file, plugin.report);
+  if (!tree) return [];
+  const ui = Field.root(tree, plugin.report);
+  const named = readNamedPaths(ui, built);
+  const { kind = "ui" } = manifestCheck()(ui)?.values ?? {};
+  if (kind !== "ui") field.problem(`has a manifest of kind "${kind}", but needs "ui"`);
+  else if (built) readAssetRoot(ui);
+  return named;
 }
 
 function readNamedPaths(root: Field, built: boolean): string[] {

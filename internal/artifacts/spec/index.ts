@@ -65,7 +65,6 @@ async function readSpec(
   for (const kind of field.keys)
     checkReference(field.get(kind, "connection"), spec.get("connections"));
   checkReference(spec.get("defaultConnection"), spec.get("connections"));
-  if (raw.ui) context.warn(`plugin "${context.name}" has a ui, which this version does not serve`);
 
   const managedPath = Object.fromEntries(
     managedParameters.flatMap(({ name, value, ...one }) =>

@@ -1,5 +1,5 @@
 import type { FromSchema } from "json-schema-to-ts";
-import { allowedOperations } from "../../config/schema/authorization.js";
+import { allowedOperations, roles } from "../../config/schema/authorization.js";
 import { fields, filledText, names, text } from "../../config/schema/fields.js";
 import { pagination, valueInReply } from "../../config/schema/pagination.js";
 import { SPEC_OVERRIDES } from "../../config/schema/plugin.js";
@@ -11,6 +11,20 @@ export const SPEC_SCHEMA = fields("What the provider needs and offers.", {
     provider: filledText("An entry of providers.authentication, or server for the daemon's own."),
   }),
   ui: fields("The plugin's own pages.", { path: filledText("The manifest of a ui.") }),
+  assetRoot: filledText("For a ui: the folder of its built files, with an index.html."),
+  routes: {
+    type: "array",
+    description: "For a ui: who may load which paths, when its mount has a policy.",
+    items: fields("One path, or all under it.", {
+      path: {
+        ...text("Required. Exact, or a prefix that ends in /*."),
+        pattern: "^(?=/)(/[^/.*?#%\\\\\\p{C}][^/*?#%\\\\\\p{C}]*)*(/\\*?)?$",
+        patternErrorMessage:
+          'must be a path such as /reports or /reports/*, without "%", "?" or a part that starts with "."',
+      },
+      allowedRoles: roles("Without this, whoever the policy lets in."),
+    }),
+  },
   ...SPEC_OVERRIDES,
   allowedOperations,
   managedParameters: {

@@ -6,6 +6,7 @@ import { plugin } from "./plugin.js";
 import { execution, runtime } from "./runtime.js";
 import { server } from "./server.js";
 import { audit, telemetry } from "./telemetry.js";
+import { ui } from "./ui.js";
 import { workflows } from "./workflows.js";
 
 /**
@@ -39,6 +40,7 @@ export const CONFIG_SCHEMA = fields("The configuration of gestaltd.", {
       "Where grants, groups and shared sessions are kept. Without any, only policies count.",
       fields("An authorization provider.", processEntry),
     ),
+    ui: entries("Web pages, each served under a path.", ui),
     secrets: entries("What secret refs are read from.", secrets),
     telemetry: entries("Logs and metrics. The default is stdout.", telemetry),
     audit: entries("Audit records. The default is inherit.", audit),

@@ -4,6 +4,7 @@ import { indexeddb, processEntry } from "./entry.js";
 import { fields, filledText, flag, names, textMap } from "./fields.js";
 import { execution } from "./runtime.js";
 import { surfaces } from "./surfaces.js";
+import { pluginUi } from "./ui.js";
 import { securitySchemes, webhooks } from "./webhooks.js";
 
 /** The fields of a manifest's `spec` that an entry may also have. The entry's merge over them. */
@@ -31,6 +32,7 @@ export const plugin = fields("A plugin.", {
     "An entry of authorization.policies. Without this, every subject may use the plugin.",
   ),
   allowedOperations,
+  ui: pluginUi,
   invokes: {
     type: "array",
     description: "What the plugin may call.",

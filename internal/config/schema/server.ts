@@ -102,6 +102,7 @@ export const server = fields("The daemon itself.", {
       "An entry of authorization.policies. With a login and no policy, nobody is an administrator.",
     ),
     allowedRoles: roles("The policy's roles that make an administrator. The default is [admin]."),
+    ui: filledText("The entry of providers.ui to serve at /admin, in place of the built-in pages."),
   }),
   providers: fields("The entries that the daemon itself uses.", {
     indexeddb: filledText("Required. The entry of providers.indexeddb for the daemon's records."),

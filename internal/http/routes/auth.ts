@@ -1,20 +1,51 @@
 import * as shapes from "../../../sdk/client/schemas/auth.js";
 import { flag, object, text } from "../../../sdk/client/schemas/fields.js";
-import type { ServerConfig } from "../../config/types.js";
+import type { Caller } from "../../identity/caller.js";
 import type { Identity } from "../../identity/index.js";
 import { toPermissions } from "../../identity/permits.js";
 import { type BrowserLogin, browserLogin, LOGIN_CALLBACK } from "../browser-login.js";
 import { SESSION_COOKIE, setCookie } from "../cookies.js";
 import { json, type Route, route } from "../route.js";
+import type { Services } from "./services.js";
 
 const NO_LOGIN = { provider: "none", displayName: "No login", loginSupported: false };
 
-export function authRoutes(
-  config: ServerConfig,
-  identity: Identity,
-  features: shapes.AuthInfo["features"],
-): Route[] {
-  const { users, logins } = identity;
+export async function describeDaemon(
+  { config, agents, workflows, host }: Services,
+  login: BrowserLogin,
+): Promise<shapes.AuthInfo> {
+  const agent = agents.providers.count > 0;
+  const sandboxes = host.ofKind("runtime").length > 0;
+  return {
+    ...((await login.describe()) ?? NO_LOGIN),
+    features: {
+      agent,
+      workflow: workflows.providerCount > 0,
+      sandboxes,
+      tasks: agent && sandboxes,
+      authorization: config.authorization.provider !== undefined,
+    },
+  };
+}
+
+export async function describeCaller(
+  { subject, credential }: Caller,
+  { users }: Identity,
+): Promise<shapes.Me> {
+  return {
+    subjectId: subject.id,
+    subjectKind: subject.kind,
+    displayName: subject.displayName,
+    email: (await users.get(subject.id))?.email,
+    authSource: subject.authSource,
+    permissions: credential?.permits && toPermissions(credential.permits),
+    expiresAt: credential?.expiresAt ? new Date(credential.expiresAt).toISOString() : undefined,
+  };
+}
+
+export function authRoutes(services: Services): Route[] {
+  const { config, identity } = services;
+  const { logins } = identity;
   const login = browserLogin(config, identity);
   return [
     route(
@@ -26,10 +57,7 @@ export function authRoutes(
         summary: "Say how to log in",
         replies: json(shapes.authInfo),
       },
-      async (): Promise<shapes.AuthInfo> => ({
-        ...((await login.describe()) ?? NO_LOGIN),
-        features,
-      }),
+      () => describeDaemon(services, login),
     ),
     route(
       {
@@ -40,15 +68,7 @@ export function authRoutes(
         summary: "Say who you are",
         replies: json(shapes.me),
       },
-      async ({ caller: { subject, credential } }): Promise<shapes.Me> => ({
-        subjectId: subject.id,
-        subjectKind: subject.kind,
-        displayName: subject.displayName,
-        email: (await users.get(subject.id))?.email,
-        authSource: subject.authSource,
-        permissions: credential?.permits && toPermissions(credential.permits),
-        expiresAt: credential?.expiresAt ? new Date(credential.expiresAt).toISOString() : undefined,
-      }),
+      ({ caller }) => describeCaller(caller, identity),
     ),
     ...loginRoutes(login, identity),
     route(

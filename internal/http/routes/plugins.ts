@@ -9,7 +9,8 @@ import type { Services } from "./services.js";
 export const invocationPath = (plugin: string, operation: string) =>
   `/${plugin}/${encodeURIComponent(operation)}`;
 
-export function pluginRoutes({ access: { catalogs }, connections }: Services): Route[] {
+export function pluginRoutes({ access: { catalogs }, connections, mounts }: Services): Route[] {
+  const mountedPaths = new Map(mounts.map(({ plugin, path }) => [plugin, path || "/"]));
   const query = object(paging);
   const choice = object({ ...paging, _connection: text, _instance: text });
   const access = "subject-or-narrowed";
@@ -31,6 +32,7 @@ export function pluginRoutes({ access: { catalogs }, connections }: Services): R
           ({ plugin }): shapes.Plugin => ({
             name: plugin.name,
             ...plugin.info(),
+            mountedPath: mountedPaths.get(plugin.name),
             ...statusOf(plugin.name),
           }),
         );

@@ -1,5 +1,6 @@
 import type { Access } from "../../access/index.js";
 import type { Agents } from "../../agents/index.js";
+import type { Mount } from "../../artifacts/mounts.js";
 import type { Broker, SchemaChecker } from "../../broker/index.js";
 import type { ServerConfig } from "../../config/types.js";
 import type { Connections } from "../../connections/index.js";
@@ -34,6 +35,7 @@ export interface Services {
   readonly workflows: Workflows;
   readonly git: Git;
   readonly host: Host;
+  readonly mounts: readonly Mount[];
   readonly users: UserAdministration;
   readonly inspection: Inspection;
   /** Why the daemon cannot serve, while it cannot. */

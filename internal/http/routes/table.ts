@@ -22,17 +22,20 @@ import { sessionMemberRoutes } from "./session-members.js";
 import { taskRoutes } from "./tasks.js";
 import { tokenRoutes } from "./tokens.js";
 import { userRoutes } from "./users.js";
+import { type Ports, visitRoutes } from "./visit.js";
 import { webhookRoutes } from "./webhooks.js";
 import { workflowRoutes } from "./workflows.js";
 
 /** Every route of the daemon. */
-export function routeTable(services: Services, streams: EventStreams): Route[] {
+export function routeTable(
+  services: Services,
+  streams: EventStreams,
+  ports: Ports = () => undefined,
+): Route[] {
   const { config, telemetry, identity, access, broker, agents, workflows, troubles } = services;
   const routes: Route[] = [
-    ...authRoutes(config, identity, {
-      agent: agents.providers.count > 0,
-      workflow: workflows.providerCount > 0,
-    }),
+    ...authRoutes(services),
+    ...visitRoutes(services, ports),
     ...tokenRoutes(identity.tokens, access.catalogs),
     ...oauthRoutes(services),
     ...pluginRoutes(services),

@@ -5,7 +5,16 @@ export const authInfo = object(
     provider: { ...text, description: 'The entry that users log in with, or "none".' },
     displayName: text,
     loginSupported: { ...flag, description: "Whether there is a browser login." },
-    features: object({ agent: flag, workflow: flag }, "agent"),
+    features: object(
+      {
+        agent: flag,
+        workflow: flag,
+        sandboxes: flag,
+        tasks: flag,
+        authorization: { ...flag, description: "Whether there are grants, groups and sharing." },
+      },
+      "agent",
+    ),
   },
   "provider",
   "displayName",
@@ -51,6 +60,24 @@ export const me = object(
 );
 /** The caller, and the credential that they presented. */
 export type Me = Shape<typeof me>;
+
+export const visit = object(
+  {
+    info: authInfo,
+    me: { ...me, description: "Absent without a valid credential." },
+    admin: {
+      ...flag,
+      description: "Whether you administer the daemon. Absent if that is unknown.",
+    },
+    management: { ...flag, description: "This is the management listener, which has no /api/v1." },
+    adminUrl: { ...text, description: "The URL or path of /admin, for administrators." },
+    consoleUrl: { ...text, description: "The URL or path of the console, if it is mounted." },
+  },
+  "info",
+  "management",
+);
+/** What a web page needs to know before it shows anything. */
+export type Visit = Shape<typeof visit>;
 
 export const newLogin = object(
   {

@@ -13,6 +13,7 @@ export const plugin = object(
     name: text,
     displayName: text,
     description: text,
+    mountedPath: { ...text, description: "Where the plugin's own pages are served." },
     iconSvg: text,
     connected: flag,
     instances: listOf(instance),

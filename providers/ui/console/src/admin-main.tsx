@@ -67,7 +67,7 @@ const AREAS = [
 ] as const satisfies Area[];
 
 mount(
-  <LoginGate>
+  <LoginGate admin>
     <Shell name="Gestalt admin" areas={AREAS} />
   </LoginGate>,
 );

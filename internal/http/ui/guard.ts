@@ -1,0 +1,44 @@
+import type { FastifyRequest } from "fastify";
+import { GestaltError, toGestaltError } from "../../../sdk/errors.js";
+import type { Access } from "../../access/index.js";
+import { admit } from "../../access/standing.js";
+import { routesOver } from "../../artifacts/ui-routes.js";
+import type { Audit } from "../../telemetry/index.js";
+import type { Visitor } from "../gate.js";
+import type { Address } from "./address.js";
+
+export interface GuardParts {
+  readonly access: Pick<Access, "standing">;
+  readonly audit: Audit;
+}
+
+/** Throws unless the visitor may load what is at an address of a guarded mount. */
+export async function admitVisitor(
+  { mount, segments }: Address,
+  isFallback: boolean,
+  request: FastifyRequest,
+  { access, audit }: GuardParts,
+): Promise<void> {
+  const visitor: Visitor = await request.server.gate.identify(request);
+  const { caller } = visitor;
+  if (!caller) throw visitor.refusal;
+  const { guard, routes } = mount;
+  try {
+    if (caller.credential?.permits)
+      throw new GestaltError("permission_denied", "a narrowed API token may not load this page");
+    if (guard === "admin" && !(await visitor.isAdmin()))
+      throw new GestaltError("permission_denied", "this page is for administrators");
+    if (typeof guard !== "object") return;
+    const standing = await access.standing(caller, guard.policy, guard.grantsOf);
+    admit(standing, undefined, "this page");
+    const own = routesOver(routes, segments);
+    // Any made-up path gives the index page, which must not be a way around that page's roles.
+    const asked = isFallback && own.length < 2 ? [...own, ...routesOver(routes, [])] : own;
+    for (const { allowedRoles } of asked) admit(standing, allowedRoles, "this page");
+  } catch (thrown) {
+    const { code: error } = toGestaltError(thrown);
+    const operation = `ui ${mount.path || "/"}`;
+    audit(caller, { provider: mount.plugin ?? "gestaltd", operation, allowed: false, error });
+    throw thrown;
+  }
+}
