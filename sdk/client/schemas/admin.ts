@@ -71,6 +71,10 @@ export const providerStatus = object(
     pid: { ...count, description: "While it has a process." },
     restarts: { ...count, description: "Since the daemon started." },
     readyAt: { ...time, description: "When the current process began to serve." },
+    lastFailure: {
+      ...object({ time, reason: text }, "time", "reason"),
+      description: "Why a process of it last ended, or did not start. It outlasts the recovery.",
+    },
     recentLogs: { ...listOf(outputLine), description: "What it printed, oldest first." },
   },
   "kind",

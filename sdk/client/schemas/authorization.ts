@@ -27,6 +27,7 @@ export const guardedPlugin = object(
     authorizationPolicy: text,
     default: oneOf("allow", "deny"),
     roles: { ...listOf(text), description: "Those that its policy or its operations name." },
+    operations: { ...listOf(text), description: "Their ids, once the plugin has listed them." },
   },
   "name",
   "authorizationPolicy",
