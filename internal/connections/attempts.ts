@@ -29,6 +29,8 @@ export interface Authorizing {
   /** The server says that its replies name it. */
   readonly needsIssuer?: boolean | undefined;
   readonly callbackPort?: number | undefined;
+  /** The path at which the starter's browser ends. */
+  readonly next?: string | undefined;
   /** What a browser without a login brought, and a digest of the ticket that it got for it. */
   readonly held?: { readonly ticket: string; readonly reply: AuthorizationReply } | undefined;
   /** Digests of the codes that other subjects brought. They may be of those subjects' accounts. */

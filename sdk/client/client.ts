@@ -1,3 +1,4 @@
+import type { JsonObject } from "../json.js";
 import { type AdminApi, adminApi } from "./admin.js";
 import { type AgentApi, agentApi } from "./agent.js";
 import { type AuthApi, authApi, type TokensApi, tokensApi } from "./auth.js";
@@ -7,7 +8,7 @@ import { type PluginsApi, pluginsApi } from "./plugins.js";
 import { type ReposApi, reposApi } from "./repos.js";
 import { type SandboxesApi, sandboxesApi } from "./sandboxes.js";
 import { type TasksApi, tasksApi } from "./tasks.js";
-import { type ClientOptions, createTransport } from "./transport.js";
+import { type CallOptions, type ClientOptions, createTransport } from "./transport.js";
 import { type WorkflowsApi, workflowsApi } from "./workflows.js";
 
 /**
@@ -29,6 +30,8 @@ export interface Client {
   readonly tasks: TasksApi;
   readonly repos: ReposApi;
   readonly workflows: WorkflowsApi;
+  /** The OpenAPI document, with the plugin operations that the caller may use. */
+  openApi(options?: CallOptions): Promise<JsonObject>;
   /** If the daemon has a management listener, this needs a client with that listener's URL. */
   readonly admin: AdminApi & { readonly authorization: AuthorizationApi };
 }
@@ -58,6 +61,7 @@ export function createClient(options: ClientOptions): Client {
     tasks: tasksApi(transport),
     repos: reposApi(transport),
     workflows: workflowsApi(transport),
+    openApi: (options) => transport.json({ method: "GET", path: "/openapi.json" }, options),
     admin: { ...adminApi(admin), authorization: authorizationApi(admin) },
   };
 }

@@ -159,6 +159,26 @@ async function person(email = `p${++people}@example.com`) {
 }
 
 describe("the callback", () => {
+  test("sends only the starter's browser on to `next`, which must be on the daemon", async () => {
+    const [ada, eve] = [await person(), await person()];
+    const start = (next: string) => ada.client.connections.startOAuth({ integration: "crm", next });
+    for (const next of ["//example.com/", "https://example.com/", "javascript:1"])
+      await expect(start(next)).rejects.toMatchObject({ code: "invalid_argument" });
+
+    const { url, state } = await start("/back?tab=1");
+    const arrive = async ({ token, consent }: typeof ada) => {
+      const headers = { ...bearer(token), accept: "text/html" };
+      const reply = await fetch(`${daemon.url}/api/v1${await consent(url)}`, { headers });
+      return [reply.status, reply.headers.get("refresh")];
+    };
+    expect(await arrive(eve)).toEqual([403, null]);
+    expect(await arrive(ada)).toEqual([
+      200,
+      `0; url=${daemon.url}/back?tab=1&pendingToken=${state}`,
+    ]);
+    expect(await ada.account()).toBe(ada.sub);
+  });
+
   test("completes once, for the bearer token that began it, on any replica", async () => {
     const ada = await person();
     const path = await ada.consent((await ada.start()).url);

@@ -64,7 +64,7 @@ export class OAuthFlow {
     { redirectUrl, admit }: { redirectUrl: string; admit: Admit },
   ): Promise<StartedOAuth> {
     const { activity, specs, vault, servers, attempts } = this.#parts;
-    const { integration: plugin, scopes, callbackPort } = request;
+    const { integration: plugin, scopes, callbackPort, next } = request;
     return activity.audited(caller, plugin, "connection.oauth.start", async (note) => {
       await admit(plugin);
       const target = targetOf(specs.get(plugin), caller.subject.id, request, "oauth");
@@ -79,9 +79,16 @@ export class OAuthFlow {
         scopes,
         redirectUrl,
       });
-      await attempts.begin(state, address, { ...step, callbackPort });
+      await attempts.begin(state, address, { ...step, callbackPort, next });
       return { url: url.href, state };
     });
+  }
+
+  /** Where the caller asked to end, if they began this attempt and it is still open. */
+  async nextOf(caller: Caller, state: string): Promise<string | undefined> {
+    const attempt = await this.#parts.attempts.find(state);
+    if (attempt?.address.subjectId !== caller.subject.id) return undefined;
+    return attempt.step.stage === "authorizing" ? attempt.step.next : undefined;
   }
 
   async arrive(arrival: Arrival): Promise<Progress | Handover> {

@@ -44,6 +44,19 @@ ${choices}<button>Connect</button></form>`;
   return sendPage(reply, `Which account of ${integration}?`, form);
 }
 
+/**
+ * A redirect would still count as the upstream's request, which a daemon without login refuses
+ * anywhere but at the callback.
+ */
+export function sendOnwardPage(reply: FastifyReply, url: string): FastifyReply {
+  reply.header("refresh", `0; url=${url}`);
+  return sendPage(
+    reply,
+    "One moment",
+    html`<p><a href="${url}">Go back to where you began</a></p>`,
+  );
+}
+
 export function sendTicketPage(reply: FastifyReply, { ticket, attempt }: Handover): FastifyReply {
   const { plugin, subjectId } = attempt.address;
   const content = html`<p>If you began to connect ${plugin} for ${subjectId}, paste this ticket where you began:</p>

@@ -7,8 +7,14 @@ import { Gate } from "../gate.js";
 import { parseBody } from "../json-body.js";
 import { PAGE_REPLY } from "../page.js";
 import { API_PREFIX, type Exchange, json, type Route, type RouteSpec, route } from "../route.js";
-import { siteOf } from "../site.js";
-import { sendResultPage, sendTicketPage, wantsPage, withFailurePage } from "./connection-pages.js";
+import { pathOnSite, siteOf } from "../site.js";
+import {
+  sendOnwardPage,
+  sendResultPage,
+  sendTicketPage,
+  wantsPage,
+  withFailurePage,
+} from "./connection-pages.js";
 import type { Services } from "./services.js";
 
 const CALLBACK = "/auth/callback";
@@ -59,11 +65,15 @@ export function connectionRoutes(services: Services): Route[] {
         body: shapes.newOAuthConnection,
         replies: json(shapes.startedOAuth),
       },
-      (input) =>
-        oauth.start(input.caller, input.body, {
-          redirectUrl: api(input) + CALLBACK,
-          admit: admitting(input.caller),
-        }),
+      (input) => {
+        const { caller, body, request } = input;
+        const next = body.next && pathOnSite(site(request), body.next);
+        return oauth.start(
+          caller,
+          { ...body, next },
+          { redirectUrl: api(input) + CALLBACK, admit: admitting(caller) },
+        );
+      },
     ),
     forBrowsers(callbackRoute(services, answer)),
     forBrowsers(
@@ -159,13 +169,21 @@ function callbackRoute(
     const { query, request } = input;
     const site = siteOfRequest(request);
     const caller = await identify(input);
-    const end = await connections.oauth.arrive({
-      caller,
-      query,
-      site,
-      isBrowser: wantsPage(input),
+    const { oauth, connector } = connections;
+    const isBrowser = wantsPage(input);
+    const next = isBrowser ? await oauth.nextOf(caller, query.state) : undefined;
+    const end = await oauth.arrive({ caller, query, site, isBrowser }).catch(async (error) => {
+      // The page at `next` can ask why an attempt failed, and cannot learn of any other refusal.
+      const isExpected = next !== undefined && error instanceof GestaltError;
+      const progress = isExpected ? await connector.pending(caller, query.state) : undefined;
+      if (progress?.step.stage === "failed") return progress;
+      throw error;
     });
-    return "ticket" in end ? handOver(input, end, site + API_PREFIX) : answer(input, end);
+    if ("ticket" in end) return handOver(input, end, site + API_PREFIX);
+    if (next === undefined) return answer(input, end);
+    const onward = new URL(next, site);
+    onward.searchParams.set("pendingToken", end.token);
+    return sendOnwardPage(input.reply, onward.href);
   });
 }
 

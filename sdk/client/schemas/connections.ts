@@ -19,6 +19,13 @@ export const newOAuthConnection = object(
       description:
         "A browser that cannot log in as you ends at http://127.0.0.1:<port>/?state=&ticket=.",
     },
+    next: {
+      ...text,
+      minLength: 1,
+      maxLength: 2048,
+      description:
+        "A path on this daemon. Your browser ends there, with a pendingToken added to the query.",
+    },
   },
   "integration",
 );
