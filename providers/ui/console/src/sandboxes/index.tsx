@@ -1,5 +1,28 @@
-import { Page } from "../ui/page.js";
+import { Route, Switch } from "wouter";
+import { NotFound } from "../shell/shell.js";
+import { SandboxList } from "./sandbox-list.js";
+import { SandboxPage, TABS } from "./sandbox-page.js";
+import "./sandboxes.css";
 
-export default function Area() {
-  return <Page title="Sandboxes">{null}</Page>;
+export default function Sandboxes() {
+  return (
+    <Switch>
+      <Route path="/sandboxes">
+        <SandboxList />
+      </Route>
+      <Route path="/sandboxes/snapshots">
+        <SandboxList showsSnapshots />
+      </Route>
+      <Route path="/sandboxes/:id/:tab?">
+        {({ id, tab = "" }) =>
+          Object.values(TABS).includes(tab) ? (
+            <SandboxPage key={id} id={id} tab={tab} />
+          ) : (
+            <NotFound />
+          )
+        }
+      </Route>
+      <Route component={NotFound} />
+    </Switch>
+  );
 }
