@@ -4,6 +4,7 @@ import { createServer, type IncomingMessage, type ServerResponse } from "node:ht
 import { text } from "node:stream/consumers";
 import { type JWTPayload, SignJWT } from "jose";
 import Provider, { type ClientMetadata, type Configuration } from "oidc-provider";
+import type { Page } from "playwright-core";
 import { afterAll, beforeAll, onTestFinished } from "vitest";
 import { Browser, type Visit } from "./browser.js";
 
@@ -14,6 +15,7 @@ export const PUBLIC_CLIENT_ID = "gestalt-public";
 
 const KEY_ID = "test-key";
 const HOUR = 3600;
+const FORM = `<link rel="icon" href="data:,"><form method="post"><label>Who are you? <input name="account"></label></form>`;
 
 /** An account's claims. `sub` is made from the address, and `email_verified` is true, unless given. */
 export interface Account {
@@ -109,6 +111,12 @@ export class OidcServer {
     return browser.visit(page.url, { form, stopAt });
   }
 
+  /** Logs in as `account` in a real browser, which is on its way to this issuer's login page. */
+  async answer(page: Page, account: Account): Promise<void> {
+    await page.getByLabel("Who are you?").fill(this.#register(account));
+    await page.keyboard.press("Enter");
+  }
+
   /** A JWT access token, as oidc-provider issues it. A negative `expiresIn` has passed. */
   async accessToken(account: Account, { audience = CLIENT_ID, expiresIn = HOUR } = {}) {
     const { AccessToken, Client } = this.provider;
@@ -140,7 +148,7 @@ export class OidcServer {
     const { pathname } = new URL(request.url ?? "", this.url);
     this.requests.push(`${request.method} ${pathname}`);
     if (!pathname.startsWith("/interaction/")) this.provider.callback()(request, response);
-    else if (request.method === "GET") response.end("Who are you?");
+    else if (request.method === "GET") response.setHeader("content-type", "text/html").end(FORM);
     else this.#decide(request, response).catch((error) => response.writeHead(500).end(`${error}`));
   }
 

@@ -68,6 +68,6 @@ const AREAS = [
 
 mount(
   <LoginGate admin>
-    <Shell name="Gestalt admin" areas={AREAS} />
+    <Shell name="Gestalt admin" areas={AREAS} admin />
   </LoginGate>,
 );

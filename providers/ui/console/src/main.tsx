@@ -13,25 +13,53 @@ import { mount } from "./shell/mount.js";
 import { type Area, Shell } from "./shell/shell.js";
 
 const AREAS = [
-  { path: "/chat", name: "Chat", icon: MessageSquare, view: lazy(() => import("./chat/index.js")) },
+  {
+    path: "/chat",
+    name: "Chat",
+    icon: MessageSquare,
+    view: lazy(() => import("./chat/index.js")),
+    needs: {
+      feature: "agent",
+      advice: "To chat, add an entry to providers.agent in the daemon's config.",
+    },
+  },
   {
     path: "/plugins",
     name: "Plugins",
     icon: Blocks,
     view: lazy(() => import("./plugins/index.js")),
   },
-  { path: "/tasks", name: "Tasks", icon: GitBranch, view: lazy(() => import("./tasks/index.js")) },
+  {
+    path: "/tasks",
+    name: "Tasks",
+    icon: GitBranch,
+    view: lazy(() => import("./tasks/index.js")),
+    needs: {
+      feature: "tasks",
+      advice:
+        "Tasks need an entry in both providers.agent and runtime.providers of the daemon's config.",
+    },
+  },
   {
     path: "/sandboxes",
     name: "Sandboxes",
     icon: Box,
     view: lazy(() => import("./sandboxes/index.js")),
+    needs: {
+      feature: "sandboxes",
+      advice: "For sandboxes, add an entry to runtime.providers in the daemon's config.",
+    },
   },
   {
     path: "/workflows",
     name: "Workflows",
     icon: CalendarClock,
     view: lazy(() => import("./workflows/index.js")),
+    needs: {
+      feature: "workflow",
+      advice:
+        "For schedules and triggers, add an entry to providers.workflow in the daemon's config.",
+    },
   },
   {
     path: "/tokens",

@@ -13,10 +13,11 @@ import { hasCode } from "./client.js";
 export const ME_KEY = ["me"];
 
 export function createQueryClient(): QueryClient {
-  // A login that has ended shows in whichever call comes next.
+  // A login that has ended, or a daemon that is away, shows in whichever call comes next.
   const onError = (error: unknown) => {
-    if (hasCode(error, "unauthenticated") && queries.getQueryData(ME_KEY))
-      void queries.invalidateQueries({ queryKey: ME_KEY });
+    const isSign = hasCode(error, "unauthenticated", "unavailable");
+    if (isSign && queries.getQueryState(ME_KEY)?.status === "success")
+      void queries.invalidateQueries({ queryKey: ME_KEY }, { cancelRefetch: false });
   };
   const queries: QueryClient = new QueryClient({
     queryCache: new QueryCache({ onError }),

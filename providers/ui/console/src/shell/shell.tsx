@@ -1,9 +1,11 @@
-import { type LucideIcon, Menu, X } from "lucide-react";
-import { type ComponentType, type ReactNode, Suspense, useRef, useState } from "react";
+import type { AuthInfo } from "gestaltd/client";
+import { ArrowLeft, Gauge, type LucideIcon, Menu, X } from "lucide-react";
+import { type ComponentType, Suspense, useRef, useState } from "react";
 import { Link, Redirect, Route, Switch, useLocation } from "wouter";
+import { useVisit } from "../api/visit.js";
 import { Button, IconButton } from "../ui/button.js";
 import { Page } from "../ui/page.js";
-import { Loading } from "../ui/states.js";
+import { Empty, Loading } from "../ui/states.js";
 import { Account } from "./account.js";
 import { Boundary } from "./boundary.js";
 import logo from "./logo.svg";
@@ -15,24 +17,35 @@ export interface Area {
   readonly name: string;
   readonly icon: LucideIcon;
   readonly view: ComponentType;
+  /** Without this feature the area is left out of the menu, and its address gives the advice. */
+  readonly needs?: { readonly feature: keyof AuthInfo["features"]; readonly advice: string };
 }
 
 interface ShellProps {
   name: string;
-  /** The first is the home page. */
+  /** The first that is set up is the home page. */
   areas: readonly [Area, ...Area[]];
-  /** Links that leave this page. */
-  elsewhere?: ReactNode;
+  /** These are the pages for operators. */
+  admin?: boolean;
 }
 
-export function Shell({ name, areas, elsewhere }: ShellProps) {
+export function Shell({ name, areas, admin }: ShellProps) {
+  const { info, adminUrl, consoleUrl } = useVisit();
   const [location] = useLocation();
   const [open, setOpen] = useState(false);
   const main = useRef<HTMLElement>(null);
   const current = areas.find(({ path }) => `${location}/`.startsWith(`${path}/`));
+  const offered = areas.filter(({ needs }) => !needs || info.features[needs.feature]);
+  const toggle = useRef<HTMLButtonElement>(null);
+  function closeMenu() {
+    // What had the focus is about to be hidden.
+    if (open) toggle.current?.focus();
+    setOpen(false);
+  }
   return (
     <div className="shell">
-      <header className="sidebar">
+      {/* biome-ignore lint/a11y/noStaticElementInteractions: Escape comes from the controls inside. */}
+      <header className="sidebar" onKeyDown={({ key }) => key === "Escape" && closeMenu()}>
         <Button className="skip" onClick={() => main.current?.focus()}>
           Skip to the content
         </Button>
@@ -43,6 +56,7 @@ export function Shell({ name, areas, elsewhere }: ShellProps) {
           </span>
           <span className="menu-button">
             <IconButton
+              ref={toggle}
               label="Menu"
               icon={open ? X : Menu}
               aria-expanded={open}
@@ -52,12 +66,12 @@ export function Shell({ name, areas, elsewhere }: ShellProps) {
         </div>
         <div className={open ? "menu open" : "menu"}>
           <nav aria-label="Main">
-            {areas.map((area) => (
+            {offered.map((area) => (
               <Link
                 key={area.path}
                 href={area.path}
                 aria-current={area === current ? "page" : undefined}
-                onClick={() => setOpen(false)}
+                onClick={closeMenu}
               >
                 <area.icon />
                 {area.name}
@@ -65,7 +79,14 @@ export function Shell({ name, areas, elsewhere }: ShellProps) {
             ))}
           </nav>
           <div className="stack tight">
-            {elsewhere && <nav aria-label="Elsewhere">{elsewhere}</nav>}
+            {(admin ? consoleUrl : adminUrl) && (
+              <nav aria-label="Elsewhere">
+                <a href={admin ? consoleUrl : adminUrl}>
+                  {admin ? <ArrowLeft /> : <Gauge />}
+                  {admin ? "Back to the console" : "Administration"}
+                </a>
+              </nav>
+            )}
             <Account />
           </div>
         </div>
@@ -74,11 +95,15 @@ export function Shell({ name, areas, elsewhere }: ShellProps) {
         <Boundary>
           <Suspense fallback={<Loading />}>
             {current ? (
-              <current.view />
+              offered.includes(current) ? (
+                <current.view />
+              ) : (
+                <NotSetUp area={current} />
+              )
             ) : (
               <Switch>
                 <Route path="/">
-                  <Redirect to={areas[0].path} replace />
+                  <Redirect to={(offered[0] ?? areas[0]).path} replace />
                 </Route>
                 <Route component={NotFound} />
               </Switch>
@@ -89,6 +114,14 @@ export function Shell({ name, areas, elsewhere }: ShellProps) {
     </div>
   );
 }
+
+const NotSetUp = ({ area }: { area: Area }) => (
+  <Page title={area.name}>
+    <Empty icon={area.icon} title="This is not set up">
+      {area.needs?.advice}
+    </Empty>
+  </Page>
+);
 
 export const NotFound = () => (
   <Page title="Page not found" description="Nothing is at this address.">
