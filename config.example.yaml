@@ -146,6 +146,11 @@ providers:
       indexeddb:
         provider: main
         db: workflow
+  # Web pages, each under a path. /admin is served with or without these. See docs/console.md.
+  ui:
+    console:
+      source: console
+      path: /
 
   secrets:
     # The secret anthropic-api-key is read from ANTHROPIC_API_KEY.

@@ -1,4 +1,5 @@
-import type { Config } from "../../internal/config/index.js";
+import type { Deployment } from "../../internal/artifacts/index.js";
+import { ADMIN_PATH } from "../../internal/config/mounts.js";
 
 /** Where `gestalt` looks when it is told nothing. */
 const USUAL_URL = /^http:\/\/(127\.0\.0\.1|localhost):8080$/;
@@ -11,9 +12,13 @@ export function urlHint(url: string): string[] {
 /** What a person sees once the daemon serves: where it is, and what to try. */
 export function banner(
   url: string,
-  { files, providers, server }: Config,
+  { config: { files, providers, server }, mounts }: Deployment,
   wroteConfig: boolean,
+  managementUrl: string | undefined,
 ): string {
+  const site = server.baseUrl ?? url;
+  const adminSite = server.management?.baseUrl ?? managementUrl ?? site;
+  const home = mounts.find(({ isConsole, path }) => isConsole && path !== ADMIN_PATH);
   const has = (kind: string, name?: string) =>
     providers.some((entry) => entry.kind === kind && (name ?? entry.name) === entry.name);
   const chatFlags = has("plugin", "notes")
@@ -40,6 +45,10 @@ export function banner(
     "",
     `gestaltd is ready at ${url}`,
     `${wroteConfig ? "Wrote a new config to" : "Config:"} ${files.join(" + ")}`,
+    "",
+    "In a browser, open:",
+    ...(home ? [`  ${site}${home.path}/ to chat with an agent`] : []),
+    `  ${adminSite}${ADMIN_PATH} to administer the daemon`,
     "",
     "In another terminal, try:",
     ...commands.map((command) => `  ${command}`),

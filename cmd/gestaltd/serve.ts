@@ -34,7 +34,7 @@ export async function serve(options: ServeOptions): Promise<void> {
     if (!authentication && !isLoopbackHost(listener.host))
       log.warn(`there is no login, so whoever reaches ${listener.host} can do everything`);
     await telemetry.flush();
-    console.error(banner(url, deployment.config, found.length === 0));
+    console.error(banner(url, deployment, found.length === 0, managementUrl));
     await stopped;
     log.info("stopping");
   } finally {

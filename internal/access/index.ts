@@ -46,8 +46,8 @@ export interface Access {
   sharing(kind: ShareableKind): Sharing;
   /** A `Caller` will do, and so will `{ subject: { id }, groups }` of a stored user. */
   isAdministrator(party: Party): Promise<boolean>;
-  /** Their roles in a policy, with those that are granted for the plugin `grantsOf`. */
-  standing(party: Party, policy: Policy, grantsOf: string): Promise<Standing>;
+  /** Their roles in a policy, with those granted for the plugin `grantsOf`, or else for the admin API. */
+  standing(party: Party, policy: Policy, grantsOf?: string): Promise<Standing>;
   /** The members of the admin policy. It throws `not_configured` if there is none. */
   administrators(): Roles;
   /** Deletes a subject's grants, and takes them out of every group and shared object. */
@@ -85,7 +85,7 @@ export function createAccess({
       return false;
     },
     standing: (party, policy, grantsOf) =>
-      policies.standing(party, guards.get(grantsOf) ?? guardOf(policy, grantsOf)),
+      policies.standing(party, guards.get(grantsOf ?? "") ?? guardOf(policy, grantsOf)),
     administrators() {
       if (adminGuard) return new Roles(adminGuard, members, policies);
       throw new GestaltError("not_configured", "this needs server.admin.authorizationPolicy");

@@ -17,7 +17,7 @@ test("fields that are left out take their defaults", async () => {
     },
     encryptionKey: "correct horse battery",
     allowedOrigins: [],
-    authorization: { byPlugin: new Map() },
+    authorization: { byPlugin: new Map(), byUi: new Map() },
     indexeddb: "main",
     runtime: { local: [], requireIsolation: false, secretFolders: [] },
     sandboxes: {

@@ -6,7 +6,8 @@ export const ADMIN_PATH = "/admin";
 
 /** The first segments of the daemon's own routes. */
 export const OWN_ROOTS = [
-  ...["api", "admin", "mcp", "oauth", "ports", ".well-known"],
+  ...["api", "admin", "mcp", "ports", ".well-known"],
+  ...["authorize", "register", "token", "revoke"],
   ...["health", "ready", "metrics"],
 ];
 

@@ -114,11 +114,12 @@ test.each([
   const folder = project({
     "manifest.yaml": manifest,
     "dist/a": '{"openapi": "3.1.0", "paths": {}}',
+    "dist/index.html": "",
   });
   await release(folder);
   const { described, paths } = await release(folder);
   expect(described).toMatchObject({ runtime, artifacts: { generic: {} } });
-  expect(paths).toEqual(["dist/a", "manifest.yaml"]);
+  expect(paths).toEqual(["dist/a", "dist/index.html", "manifest.yaml"]);
 });
 
 const withManifest = (rest: string) => ({ ...SOURCE, "manifest.yaml": head() + rest });

@@ -1,6 +1,5 @@
 import type { FastifyReply, FastifyRequest } from "fastify";
 import { GestaltError } from "../../../sdk/errors.js";
-import type { ServerConfig } from "../../config/types.js";
 import type { BrowserLogin } from "../browser-login.js";
 import { html, sendPage } from "../page.js";
 import { withStatusOf } from "../problems.js";
@@ -15,7 +14,6 @@ const FOR_EVER = "max-age=31536000, immutable";
 const MAX_NEXT_LENGTH = 2048;
 
 export interface MountServerParts extends GuardParts {
-  readonly config: ServerConfig;
   /** Undefined on a listener that has no login routes. */
   readonly login: BrowserLogin | undefined;
   /** Guarded mounts wait for this. */
