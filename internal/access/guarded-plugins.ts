@@ -26,13 +26,20 @@ export class GuardedPlugins {
 
   list(): shapes.GuardedPlugin[] {
     return [...this.#parts.guards].map(([name, { policy }]) => {
-      const operations = [...(this.#parts.plugins.get(name).catalog()?.values() ?? [])];
+      const catalog = this.#parts.plugins.get(name).catalog();
+      const operations = [...(catalog?.values() ?? [])];
       const roles = new Set([
         ...policy.members.map(({ role }) => role),
         ...operations.flatMap(({ allowedRoles = [] }) => allowedRoles),
       ]);
       const { name: authorizationPolicy, default: fallback } = policy;
-      return { name, authorizationPolicy, default: fallback, roles: [...roles].sort() };
+      return {
+        name,
+        authorizationPolicy,
+        default: fallback,
+        roles: [...roles].sort(),
+        operations: catalog && operations.map(({ id }) => id).sort(),
+      };
     });
   }
 

@@ -70,6 +70,7 @@ export class Supervisor implements Supervised {
   #output: string[] = [];
   #launches = 0;
   #readyAt: string | undefined;
+  #lastFailure: ProviderStatus["lastFailure"];
   #process: Process | undefined;
   #loop: Promise<void> | undefined;
 
@@ -119,6 +120,7 @@ export class Supervisor implements Supervised {
       pid: this.#process?.pid,
       restarts: Math.max(this.#launches - 1, 0),
       readyAt: this.connection && this.#readyAt,
+      lastFailure: this.#lastFailure,
       recentLogs: this.#options.output.recent.lines(),
     };
   }
@@ -143,6 +145,7 @@ export class Supervisor implements Supervised {
       const error = new GestaltError("unavailable", `${this.label} ${how}${lastOutput}`);
       const neverStarted = first && servedMs === undefined;
       this.trouble = `it ${how}`;
+      this.#lastFailure = { time: new Date().toISOString(), reason: this.trouble };
       this.gaveUp = restarts === "never" || (restarts === "once-started" && neverStarted);
       this.#settleFirstStart(error);
       if (restarts === "never") telemetry.log.error(output.fields, error.message);

@@ -158,8 +158,20 @@ test("the admin API is for administrators, and shows the static members", async 
     code: "permission_denied",
   });
   expect((await plugins.list()).items).toEqual([
-    { name: "desk", authorizationPolicy: "support", default: "deny", roles: ["agent", "lead"] },
-    { name: "front", authorizationPolicy: "everyone", default: "allow", roles: ["boss"] },
+    {
+      name: "desk",
+      authorizationPolicy: "support",
+      default: "deny",
+      roles: ["agent", "lead"],
+      operations: expect.arrayContaining(["tickets.list", "tickets.audit"]),
+    },
+    {
+      name: "front",
+      authorizationPolicy: "everyone",
+      default: "allow",
+      roles: ["boss"],
+      operations: ["open_tickets", "relay", "tickets.close"],
+    },
   ]);
   expect((await plugins.members.list("desk")).items).toMatchObject([
     { selectorKind: "subject_id", selectorValue: "user:root", role: "lead", mutable: false },
