@@ -8,6 +8,7 @@ import { sharedDaemon, startDaemon } from "../support/daemon.js";
 import { answer, newPkce, REDIRECT_URI } from "../support/mcp-login.js";
 import { CHROMIUM, describeNeeding } from "../support/needs.js";
 import { sharedOidcServer } from "../support/oidc-server.js";
+import { writeBundle } from "../support/ui-bundle.js";
 import { sharedUpstream } from "../support/upstream-server.js";
 
 const HOSTILE = '<img src=x onerror="window.ran=1"><script>window.ran=1</script>';
@@ -114,6 +115,11 @@ describeNeeding("plugins, tokens and the reference in the console", [CHROMIUM], 
       ...{ displayName: "<b>Odd</b>", description: HOSTILE, iconFile: file("icon.svg", icon) },
     };
   }
+  const ownPages = () => ({
+    source: writeBundle(join(daemon.home, "pages"), {
+      "index.html": '<link rel="icon" href="data:,"><h1>All reports</h1>',
+    }),
+  });
   const reports = Array.from({ length: 1100 }, (_, n) => ({
     ...{ name: `report${n}`, method: "GET", path: `/reports/${n}` },
     description: `Read report number ${n}.`,
@@ -121,10 +127,19 @@ describeNeeding("plugins, tokens and the reference in the console", [CHROMIUM], 
   const daemon = sharedDaemon(() => ({
     overlay: {
       server: { public: { host: "127.0.0.1" } },
-      providers: { agent: null, authentication: { sso: { source: "oidc", config: sso.config } } },
+      providers: {
+        ui: { pages: ownPages() },
+        agent: null,
+        authentication: { sso: { source: "oidc", config: sso.config } },
+      },
       plugins: {
         ...{ notes: null, helpdesk: helpdesk(), tracker: tracker(), odd: hostile() },
-        warehouse: { ...rest(reports), displayName: "Warehouse", description: "Every report." },
+        warehouse: {
+          ...rest(reports),
+          displayName: "Warehouse",
+          description: "Every report.",
+          ui: { path: "/reports", bundle: "pages" },
+        },
       },
     },
   }));
@@ -168,6 +183,7 @@ describeNeeding("plugins, tokens and the reference in the console", [CHROMIUM], 
     await page.getByText("This is required.").waitFor();
     await page.getByText(/too large to keep exactly/).waitFor();
     expect(vendor.requests).toEqual([]);
+    expect(await field(page, "subject").and(page.locator(":focus")).count()).toBe(1);
 
     await field(page, "subject").fill("It's broken");
     await field(page, "customerId").fill("42");
@@ -179,6 +195,8 @@ describeNeeding("plugins, tokens and the reference in the console", [CHROMIUM], 
       ...{ subject: "It's broken", priority: "normal", customerId: 42 },
       ...{ tags: ["billing"], requester: { notify: false } },
     };
+    await link(page, "API token").click();
+    await page.goBack();
     await button(page, "Edit as JSON").click();
     expect(JSON.parse(await field(page, "Input as JSON").inputValue())).toEqual(input);
     await button(page, "Edit as a form").click();
@@ -232,6 +250,31 @@ describeNeeding("plugins, tokens and the reference in the console", [CHROMIUM], 
     });
   });
 
+  test("a tab that logged in with a token finishes OAuth with a ticket", async () => {
+    const token = await daemon.token("--subject", "service_account:reports");
+    const { page } = await openTab();
+    await page.goto(`${daemon.url}/plugins/tracker`);
+    await page
+      .getByText(/API token/)
+      .first()
+      .click();
+    await field(page, "API token").fill(token);
+    await page.keyboard.press("Enter");
+    await button(page, "Connect").click();
+    await confirm(page, "Continue");
+    const [other] = await Promise.all([
+      page.context().waitForEvent("page"),
+      link(page, "Give access in a new tab").click(),
+    ]);
+    await link(other, "Allow").click();
+    await field(page, "Ticket").fill(await other.locator("code").innerText());
+    await confirm(page, "Connect");
+    await page.getByLabel("Acme Europe").check();
+    await confirm(page, "Connect");
+    await page.getByText("Tracker is connected.").waitFor();
+    expect((await daemon.as(token).client.plugins.invoke("tracker", "issues")).status).toBe(201);
+  });
+
   test("without login, OAuth comes back from another site too, and tokens are explained", async () => {
     const plugins = { notes: null, tracker: tracker() };
     const { url } = await startDaemon({ overlay: { providers: { agent: null }, plugins } });
@@ -269,6 +312,8 @@ describeNeeding("plugins, tokens and the reference in the console", [CHROMIUM], 
     await page.getByText("1 of 1,100").waitFor();
     await field(page, "Search operations").fill("report1099");
     await link(page, /report1099/).waitFor();
+    await link(page, "Open Warehouse").click();
+    await page.getByRole("heading", { name: "All reports" }).waitFor();
   });
 
   async function grantMcpClient(browser: Browser, name: string) {

@@ -32,6 +32,7 @@ export const usePlugins = () =>
   useQuery({
     queryKey: PLUGINS_KEY,
     queryFn: ({ signal }) => readAll((query) => client.plugins.list(query, { signal })),
+    select: (plugins) => plugins.toSorted((a, b) => titleOf(a).localeCompare(titleOf(b))),
   });
 
 export const useOperations = (plugin: Plugin) =>

@@ -1,9 +1,18 @@
+import { useQuery } from "@tanstack/react-query";
 import type { ConnectionResult, Plugin } from "gestaltd/client";
-import { useState } from "react";
-import { client } from "../api/client.js";
+import { type ClipboardEvent, useEffect, useState } from "react";
+import { client, tabToken } from "../api/client.js";
 import { FormDialog } from "../ui/dialog.js";
 import { TextField } from "../ui/field.js";
 import { type Connection, titleOf } from "./catalog.js";
+
+const POLL_MS = 2000;
+
+/** An OAuth connection that goes on in another tab. */
+export interface Consent {
+  readonly url: string;
+  readonly state: string;
+}
 
 interface StepProps {
   onResult(result: ConnectionResult): Promise<void>;
@@ -15,6 +24,7 @@ interface ConnectProps extends StepProps {
   connection: Connection;
   /** The account whose credential is replaced. */
   instance?: string;
+  onConsent(consent: Consent): void;
 }
 
 function useValues() {
@@ -25,11 +35,21 @@ function useValues() {
       value: values.get(name) ?? "",
       onChange: ({ target }: { target: { value: string } }) =>
         setValues((now) => new Map(now).set(name, target.value)),
+      // An input drops line breaks, which a private key needs.
+      onPaste(event: ClipboardEvent) {
+        const text = event.clipboardData.getData("text").trim();
+        if (!text.includes("\n")) return;
+        event.preventDefault();
+        setValues((now) => new Map(now).set(name, text));
+      },
     }),
   };
 }
 
-export function ConnectDialog({ plugin, connection, instance, onResult, onClose }: ConnectProps) {
+export function ConnectDialog(props: ConnectProps) {
+  const { plugin, connection, instance, onResult, onConsent, onClose } = props;
+  // A browser that comes back from the upstream brings its cookie, but not this tab's token.
+  const comesBack = !tabToken.get();
   const [params, credentials] = [useValues(), useValues()];
   const [name, setName] = useState("");
   const [taken] = useState(() =>
@@ -51,9 +71,11 @@ export function ConnectDialog({ plugin, connection, instance, onResult, onClose 
       return onResult(
         await client.connections.connectManual({ ...target, credentials: credentials.read() }),
       );
-    const { url } = await client.connections.startOAuth({ ...target, next: location.pathname });
+    const next = comesBack ? location.pathname : undefined;
+    const { url, state } = await client.connections.startOAuth({ ...target, next });
     if (!/^https?:\/\//i.test(url)) throw new Error("this plugin's login is not at a web address");
-    location.assign(url);
+    if (comesBack) location.assign(url);
+    else onConsent({ url, state });
   }
 
   return (
@@ -99,6 +121,44 @@ export function ConnectDialog({ plugin, connection, instance, onResult, onClose 
           onChange={({ target }) => setName(target.value)}
         />
       )}
+    </FormDialog>
+  );
+}
+
+export function TicketDialog({ url, state, onResult, onClose }: StepProps & Consent) {
+  const [ticket, setTicket] = useState("");
+  const { data: progress } = useQuery({
+    queryKey: ["pending-connection", state],
+    queryFn: ({ signal }) => client.connections.pending(state, { signal }),
+    refetchInterval: (query) => (query.state.error ? false : POLL_MS),
+  });
+  useEffect(() => {
+    if (!progress || progress.status === "waiting") return;
+    onClose();
+    void onResult(progress);
+  }, [progress, onResult, onClose]);
+  return (
+    <FormDialog
+      title="Give access"
+      submitLabel="Connect"
+      onSubmit={() =>
+        client.connections.completeOAuth({ state, ticket: ticket.trim() }).then(onResult)
+      }
+      onClose={onClose}
+    >
+      <p>
+        <a href={url} target="_blank" rel="noreferrer">
+          Give access in a new tab
+        </a>
+        . If it ends with a ticket, paste that here.
+      </p>
+      <TextField
+        label="Ticket"
+        required
+        autoComplete="off"
+        value={ticket}
+        onChange={({ target }) => setTicket(target.value)}
+      />
     </FormDialog>
   );
 }

@@ -10,7 +10,7 @@ import { Section } from "../ui/page.js";
 import { setParam, useParam } from "../ui/search.js";
 import { Badge, Failure, Notice } from "../ui/states.js";
 import { type Connection, PLUGINS_KEY, titleOf } from "./catalog.js";
-import { CandidateDialog, ConnectDialog } from "./connect.js";
+import { CandidateDialog, ConnectDialog, type Consent, TicketDialog } from "./connect.js";
 
 type Instance = Plugin["instances"][number];
 
@@ -18,6 +18,7 @@ export function Connections({ plugin }: { plugin: Plugin }) {
   const queries = useQueryClient();
   const [result, setResult] = useState<ConnectionResult>();
   const [connecting, setConnecting] = useState<{ connection: Connection; instance?: string }>();
+  const [consent, setConsent] = useState<Consent>();
   const [error, setError] = useState<unknown>();
   const [pendingToken] = useParam("pendingToken");
   useEffect(() => {
@@ -102,10 +103,14 @@ export function Connections({ plugin }: { plugin: Plugin }) {
           {...connecting}
           plugin={plugin}
           onResult={settle}
+          onConsent={setConsent}
           onClose={() => setConnecting(undefined)}
         />
       )}
-      {!connecting && result?.status === "selection_required" && (
+      {!connecting && consent && (
+        <TicketDialog {...consent} onResult={settle} onClose={() => setConsent(undefined)} />
+      )}
+      {!connecting && !consent && result?.status === "selection_required" && (
         <CandidateDialog
           pending={result}
           onResult={settle}

@@ -1,6 +1,7 @@
 import type { Operation, Plugin } from "gestaltd/client";
 import { ArrowUpRight } from "lucide-react";
 import { useState } from "react";
+import { client } from "../api/client.js";
 import { Badge } from "../ui/states.js";
 import { titleOf } from "./catalog.js";
 
@@ -35,7 +36,11 @@ export function PluginState({ plugin: { connected, instances, connections } }: {
 export function OwnUi({ plugin, className }: { plugin: Plugin; className: string }) {
   if (!plugin.mountedPath) return null;
   return (
-    <a className={className} href={plugin.mountedPath} aria-label={`Open ${titleOf(plugin)}`}>
+    <a
+      className={className}
+      href={client.url + plugin.mountedPath}
+      aria-label={`Open ${titleOf(plugin)}`}
+    >
       Open <ArrowUpRight />
     </a>
   );

@@ -1,6 +1,7 @@
+import { skipToken, useQuery, useQueryClient } from "@tanstack/react-query";
 import { ApiError, type JsonObject, type Operation, type Plugin } from "gestaltd/client";
 import { Play } from "lucide-react";
-import { useState } from "react";
+import { useEffect, useRef, useState } from "react";
 import { Link } from "wouter";
 import { client } from "../api/client.js";
 import { useAction } from "../api/queries.js";
@@ -16,6 +17,8 @@ import { Badge, Failure, Loaded, Notice } from "../ui/states.js";
 import { type Choice, pluginPath, titleOf, useOperations, usualChoice } from "./catalog.js";
 import { Effect } from "./marks.js";
 import { Snippets } from "./snippets.js";
+
+const KEPT_MS = 30 * 60_000;
 
 export function OperationPage({ plugin }: { plugin: Plugin }) {
   const [id] = useParam("operation");
@@ -75,8 +78,19 @@ async function call(plugin: string, id: string, input: JsonObject, choice: Choic
   return { ...reply, ms: performance.now() - start };
 }
 
+/** The input outlasts a visit to another page. It may hold secrets, so it is kept only in memory. */
+function useKeptForm(plugin: Plugin, operation: Operation) {
+  const queries = useQueryClient();
+  const queryKey = ["trial-input", plugin.name, operation.id];
+  useQuery({ queryKey, queryFn: skipToken, gcTime: KEPT_MS, notifyOnChangeProps: [] });
+  const [kept] = useState(() => queries.getQueryData<JsonObject>(queryKey));
+  const form = useSchemaForm(operation.inputSchema, kept);
+  useEffect(() => void queries.setQueryData(queryKey, form.value));
+  return form;
+}
+
 function Trial({ plugin, operation }: { plugin: Plugin; operation: Operation }) {
-  const form = useSchemaForm(operation.inputSchema);
+  const form = useKeptForm(plugin, operation);
   const choices = choicesOf(plugin);
   const [chosen, setChosen] = useState<string>();
   const choice = choices.get(chosen ?? "") ?? usualChoice(plugin);
@@ -150,11 +164,21 @@ function Trial({ plugin, operation }: { plugin: Plugin; operation: Operation }) 
 }
 
 function ReplyView({ reply, isPending }: { reply: Reply | undefined; isPending: boolean }) {
+  const ref = useRef<HTMLSpanElement>(null);
+  useEffect(() => {
+    if (reply) ref.current?.closest("section")?.scrollIntoView({ block: "nearest" });
+  }, [reply]);
+  // A browser hides a redirect's status and body from a page.
+  const isRedirect = reply?.status === 0;
   const summary = (
-    <span className="row" role="status">
+    <span ref={ref} className="row" role="status">
       {reply && (
         <>
-          <Badge tone={reply.status < 300 ? "good" : "bad"}>Status {reply.status}</Badge>
+          {isRedirect ? (
+            <Badge tone="warn">Redirect</Badge>
+          ) : (
+            <Badge tone={reply.status < 300 ? "good" : "bad"}>Status {reply.status}</Badge>
+          )}
           <span className="small muted">{Math.round(reply.ms).toLocaleString()} ms</span>
         </>
       )}
@@ -166,7 +190,9 @@ function ReplyView({ reply, isPending }: { reply: Reply | undefined; isPending: 
         <p className="muted">{isPending ? "Waiting…" : "Run the operation to see its reply."}</p>
       )}
       <Failure error={reply?.refusal} />
-      {reply?.text === "" && <p className="muted">The reply has no body.</p>}
+      {reply?.text === "" && (
+        <p className="muted">{isRedirect ? "Use curl to read it." : "The reply has no body."}</p>
+      )}
       {reply?.text && <Code label="the reply">{indented(reply.text)}</Code>}
     </Section>
   );

@@ -1,4 +1,4 @@
-import type { Plugin } from "gestaltd/client";
+import { ApiError, type Plugin } from "gestaltd/client";
 import { Link } from "wouter";
 import { Page, Section } from "../ui/page.js";
 import { FirstOf, matching, SearchBox, useParam } from "../ui/search.js";
@@ -40,7 +40,8 @@ function Operations({ plugin }: { plugin: Plugin }) {
       {all.length.toLocaleString()}
     </span>
   );
-  if (operations.error && !operations.data && !plugin.connected && plugin.authTypes.length > 0)
+  const { error } = operations;
+  if (error instanceof ApiError && error.code === "not_connected")
     return (
       <Section title="Operations">
         <p className="muted">They are listed once you have connected.</p>

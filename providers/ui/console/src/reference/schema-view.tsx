@@ -12,8 +12,8 @@ const RULES = {
   pattern: "Pattern",
   minimum: "At least",
   maximum: "At most",
-  maxLength: "Most characters",
-  maxItems: "Most items",
+  maxLength: "Max length",
+  maxItems: "Max items",
 };
 
 export interface Entry {

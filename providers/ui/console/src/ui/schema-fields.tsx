@@ -37,7 +37,7 @@ function Control({ field, ...props }: Props) {
   const { label, draft, at, faults, onChange } = props;
   const kind = { text: "", choice: "", number: "Number", integer: "Integer", json: "JSON" };
   const notes = [
-    field.required && "Required",
+    field.required && "name" in field && "Required",
     kind[field.kind],
     field.default !== undefined && `Default: ${shown(field.default)}`,
     field.description,

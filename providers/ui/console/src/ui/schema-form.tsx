@@ -1,6 +1,6 @@
 import type { JsonObject } from "gestaltd/client";
 import { Braces, TextCursorInput } from "lucide-react";
-import { useMemo, useState } from "react";
+import { useEffect, useMemo, useRef, useState } from "react";
 import { messageOf } from "../api/client.js";
 import { Button } from "./button.js";
 import { TextArea } from "./field.js";
@@ -50,6 +50,7 @@ export function useSchemaForm(schema: JsonObject | undefined, initial?: JsonObje
   const source = JSON.stringify(schema ?? { type: "object" });
   const field = useMemo(() => fieldOf(JSON.parse(source)), [source]);
   const [edited, setEdited] = useState<{ source: string; typed: Typed; checked: boolean }>();
+  const [refusals, setRefusals] = useState(0);
   const state =
     edited?.source === source ? edited : { source, typed: start(field, initial), checked: false };
   const { value, faults } = readTyped(field, state.typed);
@@ -61,11 +62,14 @@ export function useSchemaForm(schema: JsonObject | undefined, initial?: JsonObje
     faults,
     /** Whether faults are shown. */
     checked: state.checked,
+    /** How often `read` has thrown. */
+    refusals,
     set: (typed: Typed, checked = state.checked) => setEdited({ source, typed, checked }),
     /** The input. If it has faults, this marks them and throws. */
     read(): JsonObject {
       if (faults.length === 0) return value;
       setEdited({ ...state, checked: true });
+      setRefusals((count) => count + 1);
       throw new Error("Correct the marked input, and try again.");
     },
   };
@@ -78,7 +82,11 @@ interface SchemaFormProps {
 
 /** Fields for a JSON Schema of an object, or its JSON. Switching between them loses nothing. */
 export function SchemaForm({ form, label = "Input" }: SchemaFormProps) {
-  const { field, typed, value, set } = form;
+  const { field, typed, value, set, refusals } = form;
+  const ref = useRef<HTMLDivElement>(null);
+  useEffect(() => {
+    if (refusals > 0) ref.current?.querySelector<HTMLElement>("[aria-invalid]")?.focus();
+  }, [refusals]);
   const [unfit, setUnfit] = useState<Typed>();
   const faults = form.checked ? form.faults : [];
   function toggle() {
@@ -89,7 +97,7 @@ export function SchemaForm({ form, label = "Input" }: SchemaFormProps) {
     else set({ draft });
   }
   return (
-    <div className="schema-form stack">
+    <div ref={ref} className="schema-form stack">
       <div className="row apart">
         <h3>{label}</h3>
         {field.kind === "object" && (
