@@ -36,6 +36,11 @@ authorization:
         - { subjectID: "service_account:admin", role: admin }
 
 providers:
+  ui:
+    console:
+      source: console
+      path: /
+
   indexeddb:
     main:
       source: relationaldb

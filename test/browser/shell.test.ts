@@ -131,8 +131,15 @@ describeNeeding("the console's frame", [CHROMIUM], () => {
     expect(await button(page, "Menu").getAttribute("aria-expanded")).toBe("false");
   });
 
-  test("a guarded bundle sends the browser to the login, and then runs", async () => {
-    const { page } = await openTab();
+  test("a guarded bundle sends the browser to the login, which may be declined, and then runs", async () => {
+    const { page, allow } = await openTab();
+    allow(/status of 40[13].*login\/callback/);
+    await page.goto(`${daemon.url}/reports/2024`);
+    // To give no account is to decline.
+    await page.getByLabel("Who are you?").press("Enter");
+    await heading(page, "You are not logged in").waitFor();
+    await link(page, "Try again").click();
+    await page.getByLabel("Who are you?").waitFor();
     await page.goto(`${daemon.url}/reports/2024`);
     await oidc.answer(page, ADA);
     await page.getByText("Report", { exact: true }).waitFor();
@@ -158,7 +165,7 @@ describeNeeding("the console's frame", [CHROMIUM], () => {
     await inspect(page, "login-ended");
     const opened = page.context().waitForEvent("page");
     await link(page, "Log in with Acme").click();
-    // The issuer still knows this browser.
+    await oidc.answer(await opened, ADA);
     await button(await opened, "Log out").waitFor();
     await comeBack();
     await button(page, "Log in again").waitFor({ state: "hidden" });

@@ -1,10 +1,15 @@
+import type { FastifyReply } from "fastify";
 import * as shapes from "../../../sdk/client/schemas/auth.js";
 import { flag, object, text } from "../../../sdk/client/schemas/fields.js";
+import { GestaltError } from "../../../sdk/errors.js";
 import type { Caller } from "../../identity/caller.js";
 import type { Identity } from "../../identity/index.js";
 import { toPermissions } from "../../identity/permits.js";
+import { maskCredentials } from "../../telemetry/index.js";
 import { type BrowserLogin, browserLogin, LOGIN_CALLBACK } from "../browser-login.js";
 import { SESSION_COOKIE, setCookie } from "../cookies.js";
+import { html, sendPage } from "../page.js";
+import { withStatusOf } from "../problems.js";
 import { json, type Route, route } from "../route.js";
 import type { Services } from "./services.js";
 
@@ -147,7 +152,10 @@ function loginRoutes(login: BrowserLogin, { logins }: Identity): Route[] {
         if (query.cli === "1") return logins.exchange(caller, query.code ?? "", query.state);
         const parameters = Object.entries(query).map(([name, value]) => [name, String(value)]);
         const browser = login.browserOf(request);
-        const done = await logins.complete(caller, Object.fromEntries(parameters), browser);
+        const done = await logins
+          .complete(caller, Object.fromEntries(parameters), browser)
+          .catch((error) => showFailure(error, reply));
+        if (!done) return reply;
         if ("port" in done)
           return reply.redirect(
             `http://127.0.0.1:${done.port}/?${new URLSearchParams(done.query)}`,
@@ -159,4 +167,13 @@ function loginRoutes(login: BrowserLogin, { logins }: Identity): Route[] {
       },
     ),
   ];
+}
+
+/** A person gets a page. Any other client gets the error. */
+function showFailure(error: unknown, reply: FastifyReply): undefined {
+  const isPerson = reply.request.headers["sec-fetch-dest"] === "document";
+  if (!isPerson || !(error instanceof GestaltError)) throw error;
+  // The link is relative, as the daemon may be under a path of its proxy's.
+  const content = html`<p>${maskCredentials(error.message)}</p><p><a href="../login">Try again</a></p>`;
+  sendPage(withStatusOf(reply, error), "You are not logged in", content);
 }

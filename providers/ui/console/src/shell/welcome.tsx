@@ -28,9 +28,9 @@ export function NotAdministrator() {
     <Welcome title="This is for administrators">
       <p>You are logged in as {me && nameOf(me)}, who does not administer this daemon.</p>
       <p className="muted">
-        An administrator can give you that role. The first one is named in the policy that{" "}
-        <code>server.admin.authorizationPolicy</code> of the config points to. Your ID is{" "}
-        <code>{me?.subjectId}</code>.
+        Ask an administrator for the role. If there is none yet, add{" "}
+        <code>{me?.email ?? me?.subjectId}</code> to the policy that{" "}
+        <code>server.admin.authorizationPolicy</code> names in the daemon's config.
       </p>
       <Failure error={logout?.error} />
       <div className="row">
