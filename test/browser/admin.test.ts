@@ -97,7 +97,7 @@ describeNeeding("the operators' pages", [CHROMIUM], () => {
 
   test("a change of members takes effect, and shows in the check and the audit log", async () => {
     const { page, allow } = await open("/members");
-    await shows(row(page, ADA.email), "read-only");
+    await shows(row(page, ADA.email), "Read-only");
     await inspect(page, "members");
     await follow(page, "notes");
     expect(await addNote(cy)).toBe(403);
@@ -137,12 +137,13 @@ describeNeeding("the operators' pages", [CHROMIUM], () => {
     await row(page, "plugin.member.delete").waitFor();
     await inspect(page, "audit");
     await fill(page, "Operation", "plugin.member.put");
+    await fill(page, "Subject or address", ADA.email);
     await fill(page, "From", "2020-01-01T00:00");
     await click(page, "Search");
     await page.reload();
     await expect.poll(() => row(page, "plugin.member.").count()).toBe(3);
     expect(await page.getByLabel("From").inputValue()).toBe("2020-01-01T00:00");
-    await click(row(page, "as editor"), "Details");
+    await click(row(page, `${CY.email} as editor`), "Details");
     await shows(page.getByRole("dialog"), /Credential\s+session/);
     await inspect(page, "audit-record");
   });

@@ -12,14 +12,16 @@ import { Empty } from "../../ui/states.js";
 import { type Column, Listing } from "../../ui/table.js";
 import { Time } from "../../ui/time.js";
 import { useQueryForm } from "../address.js";
+import { findSubject } from "../subject.js";
 import { SuggestingField } from "../suggesting-field.js";
+import { Addressed } from "./addressed.js";
 import { Outcome, RecordDialog } from "./record.js";
 import "../admin.css";
 
 const KEY = ["admin", "audit"];
 const PAGE_SIZE = 50;
 const EXACT = [
-  ["subjectId", "Subject ID"],
+  ["subjectId", "Subject or address"],
   ["plugin", "Plugin"],
   ["operation", "Operation"],
   ["source", "Source"],
@@ -56,9 +58,12 @@ function AuditLog() {
     ...Object.fromEntries([...EXACT, ...TIMES].map(([name]) => [name, asked[name]])),
     allowed: asked.allowed ? asked.allowed === "true" : undefined,
   };
-  const list = usePaged([...KEY, filters], (cursor, signal) =>
-    client.admin.audit.search({ ...filters, cursor, limit: PAGE_SIZE }, { signal }),
-  );
+  const list = usePaged([...KEY, filters], async (cursor, signal) => {
+    const { subjectId: who } = asked;
+    const subjectId = who && !who.includes(":") ? (await findSubject(who, signal)).id : who;
+    const query = { ...filters, subjectId, cursor, limit: PAGE_SIZE };
+    return client.admin.audit.search(query, { signal });
+  });
   const isFiltered = Object.keys(asked).length > 0;
   return (
     <Page title="Audit log" description="Who did what, on every replica, newest first.">
@@ -136,10 +141,15 @@ const columnsOf = (open: (entry: AuditEntry) => void): Column<AuditEntry>[] => [
   { title: "Time", kind: "minor", cell: ({ time }) => <Time at={time} precise /> },
   {
     title: "Action",
-    cell: ({ plugin, operation, targetId, targetName }) => (
+    cell: ({ time, plugin, operation, targetId, targetName }) => (
       <div className="two-lines">
         {plugin === "gestaltd" ? operation : `${plugin}.${operation}`}
-        <span className="small muted">{[targetId, targetName].filter(Boolean).join(": ")}</span>
+        <span className="small muted">
+          <Addressed>{[targetId, targetName].filter(Boolean).join(": ")}</Addressed>
+        </span>
+        <span className="small muted phone-only">
+          <Time at={time} />
+        </span>
       </div>
     ),
   },
@@ -148,7 +158,7 @@ const columnsOf = (open: (entry: AuditEntry) => void): Column<AuditEntry>[] => [
     kind: "minor",
     cell: ({ subjectId, source }) => (
       <div className="two-lines">
-        {subjectId ?? "Unknown"}
+        <Addressed>{subjectId ?? "Unknown"}</Addressed>
         {source !== "http" && <span className="small muted">by way of {source}</span>}
       </div>
     ),

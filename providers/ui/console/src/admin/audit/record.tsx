@@ -6,6 +6,7 @@ import { Facts } from "../../ui/page.js";
 import { Badge } from "../../ui/states.js";
 import { Time } from "../../ui/time.js";
 import { withQuery } from "../address.js";
+import { Addressed } from "./addressed.js";
 
 export function Outcome({ entry: { allowed, error } }: { entry: AuditEntry }) {
   if (!allowed) return <Badge tone="bad">Refused</Badge>;
@@ -16,7 +17,7 @@ export function RecordDialog({ entry, onClose }: { entry: AuditEntry; onClose():
   const filter = (name: "subjectId" | "plugin" | "operation" | "source" | "targetId") =>
     entry[name] && (
       <Link href={withQuery("/audit", { [name]: entry[name] })} onClick={onClose}>
-        {entry[name]}
+        <Addressed>{entry[name]}</Addressed>
       </Link>
     );
   return (
@@ -33,7 +34,7 @@ export function RecordDialog({ entry, onClose }: { entry: AuditEntry; onClose():
           Source: filter("source"),
           "Kind of target": entry.targetKind,
           Target: filter("targetId"),
-          "Target's name": entry.targetName,
+          "Target's name": entry.targetName && <Addressed>{entry.targetName}</Addressed>,
           "Client address": entry.clientIp,
           "Request ID": entry.requestId,
           "Trace ID": entry.traceId,

@@ -9,8 +9,9 @@ import { Empty, Loaded } from "../../ui/states.js";
 import { useQueryForm } from "../address.js";
 import { useGuardedPlugins } from "../lists.js";
 import { ACCESS_KEY } from "../setup.js";
+import { findSubject } from "../subject.js";
 import { SuggestingField } from "../suggesting-field.js";
-import { Answer, findSubject, SubjectField } from "./answer.js";
+import { Answer, SubjectField } from "./answer.js";
 import { rolesInWords } from "./reasons.js";
 
 const KEY = [...ACCESS_KEY, "operation check"];

@@ -5,8 +5,9 @@ import { Button } from "../../ui/button.js";
 import { Loaded } from "../../ui/states.js";
 import { useQueryForm } from "../address.js";
 import { ACCESS_KEY } from "../setup.js";
+import { findSubject } from "../subject.js";
 import { SuggestingField } from "../suggesting-field.js";
-import { Answer, findSubject, SubjectField } from "./answer.js";
+import { Answer, SubjectField } from "./answer.js";
 
 const KEY = [...ACCESS_KEY, "relationship check"];
 
@@ -18,14 +19,14 @@ export function RelationshipCheck() {
       <form className="card" onSubmit={submit}>
         <div className="grid">
           <SubjectField
-            hint="An email address, user:ada or group:eng#member."
+            hint="An address, an ID or group:eng#member."
             value={draft.subject ?? ""}
             onChange={(subject) => edit({ subject })}
           />
           <SuggestingField
             required
             label="Relation"
-            hint="member, or for a session viewer or editor."
+            hint="Such as member, viewer or editor."
             suggestions={["member", "viewer", "editor"]}
             value={draft.relation ?? ""}
             onChange={(relation) => edit({ relation })}

@@ -34,7 +34,7 @@ function GroupsPage() {
     <Page
       title={name ?? "Groups"}
       back={name ? { href: "/groups", label: "Groups" } : undefined}
-      description="Whoever has a group in their login is in it too, and is not listed here."
+      description="People are also in the groups that their login names. Those are not listed here."
     >
       <WithSetup>
         {({ login, authorization }) => (

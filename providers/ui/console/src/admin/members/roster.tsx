@@ -51,9 +51,10 @@ export function Roster({ title, plugin, roles, editable }: RosterProps) {
     { title: "Member", cell: (member) => <Who member={member} /> },
     {
       title: "Role",
-      cell: ({ role, effective }) => (
-        <div className="row">
+      cell: ({ role, source, effective }) => (
+        <div className="two-lines">
           {role}
+          {source === "static" && <span className="small muted">From the config</span>}
           {!effective && <Badge tone="warn">Overridden by the config</Badge>}
         </div>
       ),
@@ -85,7 +86,7 @@ export function Roster({ title, plugin, roles, editable }: RosterProps) {
             </ConfirmButton>
           </div>
         ) : (
-          <Badge>Config, read-only</Badge>
+          <Badge>Read-only</Badge>
         ),
     },
   ];

@@ -98,12 +98,13 @@ export function Chart<Data>({ title, subject, whole, points, lines, format }: Ch
       </div>
       <div className="row legend small">
         {lines.map((line) => (
-          <span key={line.name}>
+          <div key={line.name}>
             <svg width={12} height={4} color={line.color} aria-hidden="true">
               <path d="M0 2H12" strokeDasharray={line.dashes} />
             </svg>
-            <span className="muted">{line.name}</span> {textOf(line)}
-          </span>
+            <span className="muted">{line.name}</span>
+            <strong>{textOf(line)}</strong>
+          </div>
         ))}
       </div>
       <div

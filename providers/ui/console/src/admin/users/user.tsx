@@ -3,6 +3,7 @@ import type { User } from "gestaltd/client";
 import { Link, useLocation } from "wouter";
 import { client } from "../../api/client.js";
 import { useAction } from "../../api/queries.js";
+import { useVisit } from "../../api/visit.js";
 import { Button } from "../../ui/button.js";
 import { ConfirmButton } from "../../ui/dialog.js";
 import { Facts, Page, Section } from "../../ui/page.js";
@@ -26,6 +27,7 @@ export const Standing = ({ user: { disabled, role } }: { user: User }) => (
 
 export function UserPage({ id }: { id: string }) {
   const [, navigate] = useLocation();
+  const isMe = useVisit().me?.subjectId === id;
   const query = useQuery({
     queryKey: [...ACCESS_KEY, "user", id],
     queryFn: ({ signal }) => users.get(id, { signal }),
@@ -36,9 +38,11 @@ export function UserPage({ id }: { id: string }) {
   return (
     <Page
       title={name}
+      description={isMe && "This is you. Nobody can disable or delete themselves."}
       back={{ href: "/users", label: "Users" }}
       actions={
-        query.data && (
+        query.data &&
+        !isMe && (
           <>
             {query.data.disabled ? (
               <Button busy={enable.isPending} onClick={() => enable.mutate()}>
