@@ -1,4 +1,4 @@
-import { Play, Square } from "lucide-react";
+import { CircleStop, Play } from "lucide-react";
 import { type KeyboardEvent, useRef, useState } from "react";
 import { Button } from "../ui/button.js";
 import { Checkbox } from "../ui/field.js";
@@ -56,7 +56,7 @@ export function Commands({ id }: { id: string }) {
         />
         <Button
           tone={stop ? "danger" : "primary"}
-          icon={stop ? Square : Play}
+          icon={stop ? CircleStop : Play}
           onClick={stop ?? submit}
         >
           {stop ? "Stop" : "Run"}

@@ -5,7 +5,9 @@ export const sandboxKey = (id: string) => [...SANDBOXES_KEY, "one", id];
 
 /** The API has no names, so the console keeps one in `metadata`. */
 export const nameOf = ({ id, metadata }: Sandbox): string =>
-  typeof metadata?.name === "string" && metadata.name.trim() ? metadata.name : id;
+  typeof metadata?.name === "string" && metadata.name.trim()
+    ? metadata.name
+    : `Sandbox ${id.slice(-6)}`;
 
 export const isOver = ({ status }: Sandbox) => status === "terminated" || status === "failed";
 
@@ -25,7 +27,7 @@ export function endingOf(exit: {
   const { exitCode, durationMs = 0, pid, logPath } = exit;
   if (pid !== undefined)
     return `Started as process ${pid}${logPath ? `, writing to ${logPath}` : ""}`;
-  if (exitCode === undefined) return "No exit code";
+  if (exitCode === undefined) return "Ended without an exit code";
   const took =
     durationMs < 1000 ? `${Math.round(durationMs)} ms` : `${(durationMs / 1000).toFixed(1)} s`;
   const ending = exit.timedOut ? "Timed out" : `Exit code ${exitCode}`;

@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import type { Task } from "gestaltd/client";
-import { RotateCw, Square } from "lucide-react";
+import { CircleStop, RotateCw } from "lucide-react";
 import { Link } from "wouter";
 import { client } from "../api/client.js";
 import { useAction } from "../api/queries.js";
@@ -56,7 +56,7 @@ function LoadedTask({
       actions={
         <>
           {!task.completedAt && (
-            <Button icon={Square} busy={cancel.isPending} onClick={() => cancel.mutate()}>
+            <Button icon={CircleStop} busy={cancel.isPending} onClick={() => cancel.mutate()}>
               Cancel the task
             </Button>
           )}

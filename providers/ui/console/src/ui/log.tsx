@@ -27,8 +27,15 @@ export function Log({ label, empty = "Nothing yet.", children }: LogProps) {
   useLayoutEffect(() => {
     const box = ref.current;
     if (!box || !following || log.parts.length === 0) return;
-    box.scrollTop = box.scrollHeight;
-    top.current = box.scrollTop;
+    const toEnd = () => {
+      box.scrollTop = box.scrollHeight;
+      top.current = box.scrollTop;
+    };
+    toEnd();
+    // The end also moves when lines wrap anew, and when a hidden log is shown.
+    const resizes = new ResizeObserver(toEnd);
+    resizes.observe(box);
+    return () => resizes.disconnect();
   }, [log, following]);
   return (
     <div className="log">

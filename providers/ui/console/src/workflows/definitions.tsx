@@ -47,16 +47,15 @@ export function DefinitionList<View extends Definition>({ kind }: { kind: Kind<V
   );
   const columns: Column<View>[] = [
     {
-      title: "When",
+      title: "Workflow",
       cell: (view) => (
-        <Link href={`${path}/${encodeURIComponent(view.id)}`} className="workflow-name">
-          {kind.nameOf(view)}
-        </Link>
+        <>
+          <Link href={`${path}/${encodeURIComponent(view.id)}`} className="workflow-name">
+            {kind.nameOf(view)}
+          </Link>
+          <div className="small muted workflow-name">{summaryOf(view.target)}</div>
+        </>
       ),
-    },
-    {
-      title: "Target",
-      cell: ({ target }) => <span className="workflow-name">{summaryOf(target)}</span>,
     },
     ...kind.columns,
     { title: "Status", cell: (view) => <Standing of={view} /> },

@@ -1,6 +1,6 @@
 import { useQuery } from "@tanstack/react-query";
 import type { WorkflowRun } from "gestaltd/client";
-import { MessageSquare, Square } from "lucide-react";
+import { CircleStop, MessageSquare } from "lucide-react";
 import { Link } from "wouter";
 import { client } from "../api/client.js";
 import { useAction } from "../api/queries.js";
@@ -38,7 +38,7 @@ export function RunPage({ id }: { id: string }) {
             </Link>
           )}
           {isUnfinished(run) && (
-            <Button icon={Square} busy={cancel.isPending} onClick={() => cancel.mutate()}>
+            <Button icon={CircleStop} busy={cancel.isPending} onClick={() => cancel.mutate()}>
               Cancel the run
             </Button>
           )}
