@@ -1,4 +1,5 @@
 import { readFileSync } from "node:fs";
+import { join } from "node:path";
 import type { Page } from "playwright-core";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { inspect, sharedChromium } from "../support/chromium.js";
@@ -276,17 +277,16 @@ describeNeeding("tasks, sandboxes and workflows", [CHROMIUM, BUBBLEWRAP, GIT], (
     expect(await page.getByRole("button", { name: /Pause|Delete/ }).count()).toBe(0);
   });
 
-  test("a daemon with no runtime and no workflows says what to set up", async () => {
-    await daemon.restart("SIGTERM", { overlay: {} });
+  test("a runtime that does not work says why, wherever a sandbox is needed", async () => {
+    const bubblewrap = { config: { bwrapPath: join(daemon.home, "absent") } };
+    await daemon.restart("SIGTERM", { overlay: { runtime: { providers: { bubblewrap } } } });
     const { page } = await open();
     await page.goto(`${daemon.url}/sandboxes`);
-    await shows(page, "No sandbox can be started here yet.");
-    expect(await button(page, "New sandbox").count()).toBe(0);
+    await shows(page, /^The runtime bubblewrap does not work: .*absent/);
+    expect(await button(page, "New sandbox").isDisabled()).toBe(true);
+    await inspect(page, "sandboxes-no-runtime");
     await link(page, "Tasks").click();
     await link(page, "New task").click();
-    await shows(page, "No sandbox can be started here yet.");
-    await inspect(page, "task-no-runtime");
-    await link(page, "Workflows").click();
-    await shows(page, "Workflows are not set up");
+    await shows(page, "No sandbox can be started.");
   });
 });

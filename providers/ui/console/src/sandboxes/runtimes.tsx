@@ -16,15 +16,15 @@ export function RuntimeNotice() {
   return (
     <Notice tone="warn">
       <div className="stack tight">
-        <strong>No sandbox can be started here yet.</strong>
+        <strong>No sandbox can be started.</strong>
         {runtimes.map(({ name, reason }) => (
           <p key={name}>
             The runtime {name} does not work: {reason ?? "it gives no reason"}
           </p>
         ))}
         <p>
-          An operator can set up a runtime under <code>runtime.providers</code> in the daemon's
-          config: <code>bubblewrap</code> on Linux, or <code>docker</code> elsewhere.
+          An operator can mend that, or add another runtime under <code>runtime.providers</code> in
+          the daemon's config.
         </p>
       </div>
     </Notice>

@@ -15,7 +15,6 @@ import { NewSandbox } from "./new-sandbox.js";
 import { RuntimeNotice, useRuntimes } from "./runtimes.js";
 import { Snapshots } from "./snapshots.js";
 
-const DESCRIPTION = "Isolated places to run commands and keep files, for you and your agents.";
 const STATUSES = ["ready", "running", "idle", "suspended", "failed", "terminated"] as const;
 
 const COLUMNS: Column<Sandbox>[] = [
@@ -44,19 +43,12 @@ export function SandboxList({ showsSnapshots }: { showsSnapshots?: boolean }) {
   const list = usePaged(
     [...SANDBOXES_KEY, "list", status],
     (cursor, signal) => client.sandboxes.list({ status, cursor }, { signal }),
-    { refetchInterval: 5000, enabled: !showsSnapshots && !!runtimes?.length },
+    { refetchInterval: 5000, enabled: !showsSnapshots },
   );
-  // With no runtime in the config, the API refuses even to list.
-  if (!runtimes?.length)
-    return (
-      <Page title="Sandboxes" description={DESCRIPTION}>
-        <RuntimeNotice />
-      </Page>
-    );
   return (
     <Page
       title="Sandboxes"
-      description={DESCRIPTION}
+      description="Isolated places to run commands and keep files, for you and your agents."
       actions={
         <>
           {!showsSnapshots && (
@@ -65,7 +57,7 @@ export function SandboxList({ showsSnapshots }: { showsSnapshots?: boolean }) {
           <Button
             tone="primary"
             icon={Plus}
-            disabled={!runtimes.some((runtime) => runtime.status === "ready")}
+            disabled={!runtimes?.some((runtime) => runtime.status === "ready")}
             onClick={() => setCreating(true)}
           >
             New sandbox

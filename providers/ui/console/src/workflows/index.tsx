@@ -1,9 +1,6 @@
-import { CalendarClock } from "lucide-react";
 import { Redirect, Route, Switch } from "wouter";
-import { useVisit } from "../api/visit.js";
 import { NotFound } from "../shell/shell.js";
 import { Page } from "../ui/page.js";
-import { Empty } from "../ui/states.js";
 import { DefinitionList, DefinitionPage, EditPage, type Kind } from "./definitions.js";
 import type { Definition } from "./parts.js";
 import { RunPage } from "./run-page.js";
@@ -36,15 +33,6 @@ function Definitions<View extends Definition>({ kind }: { kind: Kind<View> }) {
 }
 
 export default function Workflows() {
-  if (!useVisit().info.features.workflow)
-    return (
-      <Page title="Workflows">
-        <Empty icon={CalendarClock} title="Workflows are not set up">
-          An operator can add a provider under <code>providers.workflow</code> in the daemon's
-          config.
-        </Empty>
-      </Page>
-    );
   return (
     <Switch>
       <Route path="/workflows">
