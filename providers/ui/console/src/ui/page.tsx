@@ -9,6 +9,11 @@ export function useTitle(title: string): void {
   }, [title]);
 }
 
+/** The pages of one area share its scrolling box, and each should start at its top. */
+function scrollToTop(heading: HTMLElement | null): void {
+  heading?.closest("main")?.scrollTo(0, 0);
+}
+
 interface PageProps {
   title: string;
   description?: ReactNode;
@@ -29,7 +34,9 @@ export function Page({ title, description, back, actions, children }: PageProps)
               {back.label}
             </Link>
           )}
-          <h1>{title}</h1>
+          <h1 key={title} ref={scrollToTop}>
+            {title}
+          </h1>
           {description && <p className="muted">{description}</p>}
         </div>
         {actions && <div className="row">{actions}</div>}
