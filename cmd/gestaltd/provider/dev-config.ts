@@ -31,6 +31,9 @@ function entryFor(manifest: string): object {
 
   const name = providerName(kind, dirname(manifest));
   if (kind === "plugin") return { plugins: { [name]: { source: manifest, cache: ["memory"] } } };
+  // It takes the root from the console.
+  if (kind === "ui")
+    return { providers: { ui: { console: null, [name]: { source: manifest, path: "/" } } } };
   const entry = { source: manifest, default: true, ...(kind === "agent" && { indexeddb: {} }) };
   if (kind === "runtime") return { runtime: { providers: { [name]: entry } } };
   return { providers: { [kind]: { [name]: entry } } };
