@@ -41,6 +41,7 @@ describeNeeding("the console's chat", [CHROMIUM], () => {
     const { page } = await open();
     const example = button(page, /^Save a note/);
     await example.waitFor();
+    await page.getByText("Your chats will be listed here").waitFor();
     await inspect(page, "chat-new");
     await example.click();
     await heard(page, "Approval needed. Run notes.add?");
@@ -162,14 +163,19 @@ describeNeeding("the console's chat", [CHROMIUM], () => {
       "- [x] one\n- `two`",
       "```html\n<i>code</i>\n```",
     ].join("\n\n");
+    const usage = { prompt_tokens: 1200, completion_tokens: 34 };
     const echo = calls({ name: "notes_echo", arguments: JSON.stringify({ text: HOSTILE }) });
-    const { id } = models.model(echo, says(markdown));
+    const { id } = models.model(
+      echo,
+      events([chunk({ content: markdown }), { ...chunk({}, "stop"), usage }]),
+    );
     await runTurn(daemon, HOSTILE, { sessionId, model: `chat/${id}` });
     await button(page, /^notes.echo/).click();
     const view = conversation(page);
     await view.getByRole("cell", { name: "Ferns" }).waitFor();
     await view.getByRole("heading", { name: "Findings & more" }).waitFor();
     await button(page, "Copy the output").waitFor();
+    await view.getByText("1,200 tokens in, 34 out").waitFor();
     expect(await view.getByText(HOSTILE, { exact: true }).count()).toBe(2);
     expect(await view.locator("img, script, i, .markdown b").count()).toBe(0);
     const links = await view.getByRole("link").all();
@@ -203,12 +209,13 @@ describeNeeding("the console's chat", [CHROMIUM], () => {
 
   test("a session of 5,000 events takes few requests and few elements, and follows its end", async () => {
     const { id: sessionId } = await daemon.client.agent.sessions.create();
-    const lookUps = Array.from({ length: 10 }, () => ({ name: "notes_list" }));
+    const lookUps = Array.from({ length: 3 }, () => ({ name: "notes_list" }));
     const words = Array.from({ length: 200 }, (_, at) => chunk({ content: `**word** ${at} ` }));
-    let count = 0;
-    for (let turn = 1; turn <= 24; turn++) {
+    // How many deltas are stored as one varies.
+    let [count, turns] = [0, 0];
+    while (count <= 5000 && ++turns < 100) {
       const { id } = models.model(calls(...lookUps), events([...words, chunk({}, "stop")]));
-      count += (await runTurn(daemon, `Turn ${turn}`, { sessionId, model: `chat/${id}` })).events
+      count += (await runTurn(daemon, `Turn ${turns}`, { sessionId, model: `chat/${id}` })).events
         .length;
     }
     expect(count).toBeGreaterThan(5000);
@@ -219,21 +226,21 @@ describeNeeding("the console's chat", [CHROMIUM], () => {
     await page.goto(`${daemon.url}/chat/${sessionId}`);
     const view = conversation(page);
     const below = () => view.evaluate((one) => one.scrollHeight - one.scrollTop - one.clientHeight);
-    await view.getByText("Turn 24", { exact: true }).waitFor();
+    await view.getByText("word 199").last().waitFor();
     await expect.poll(below).toBeLessThan(2);
     expect(reads).toBe(20);
 
     await view.press("Home");
     await expect.poll(() => view.evaluate((one) => one.scrollTop)).toBe(0);
     await button(page, "Show earlier messages").click();
-    await button(page, "Show earlier messages").waitFor({ state: "detached" });
-    const fifth = view.getByText("Turn 5", { exact: true });
-    await expect.poll(async () => (await fifth.boundingBox())?.y).toBeLessThan(300);
+    await expect.poll(() => view.evaluate((one) => one.scrollTop)).toBeGreaterThan(500);
+    const wasFirst = view.getByText(`Turn ${turns - 19}`, { exact: true });
+    await expect.poll(async () => (await wasFirst.boundingBox())?.y).toBeLessThan(300);
     expect(await view.locator("*").count()).toBeLessThan(2000);
 
     await runTurn(daemon, "scenario:stream 600 0", { sessionId });
     await heard(page, "The agent replied: 1 2 3");
-    expect((await fifth.boundingBox())?.y).toBeGreaterThan(0);
+    expect((await wasFirst.boundingBox())?.y).toBeGreaterThan(0);
     await button(page, "Jump to the end").click();
     await reply(page).waitFor();
     await send(page, "scenario:stream 900 1");

@@ -15,6 +15,8 @@ interface ComposerProps {
   children: ReactNode;
 }
 
+export const hasMouse = () => !matchMedia("(pointer: coarse)").matches;
+
 export function Composer({ draftKey, onSend, onStop, children }: ComposerProps) {
   const [draft, setDraft] = useStored(draftKey, "");
   const box = useRef<HTMLTextAreaElement>(null);
@@ -40,7 +42,7 @@ export function Composer({ draftKey, onSend, onStop, children }: ComposerProps) 
           placeholder="Write a message"
           rows={1}
           // biome-ignore lint/a11y/noAutofocus: writing here is what the page is for
-          autoFocus={matchMedia("(pointer: fine)").matches}
+          autoFocus={hasMouse()}
           value={draft}
           onChange={(event) => setDraft(event.target.value)}
           onKeyDown={(event) => {

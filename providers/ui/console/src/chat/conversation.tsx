@@ -1,4 +1,4 @@
-import { useQuery } from "@tanstack/react-query";
+import { useQuery, useQueryClient } from "@tanstack/react-query";
 import type { Session } from "gestaltd/client";
 import { LoaderCircle, MessageSquareOff } from "lucide-react";
 import { useEffect, useRef, useState, useSyncExternalStore } from "react";
@@ -9,12 +9,12 @@ import { Button } from "../ui/button.js";
 import { InteractionCard } from "../ui/interaction.js";
 import { Empty, Failure, Loaded, Loading, Notice } from "../ui/states.js";
 import { useStored } from "../ui/stored.js";
-import { Composer } from "./composer.js";
+import { Composer, hasMouse } from "./composer.js";
 import { Feed } from "./feed.js";
 import { Pickers } from "./pickers.js";
 import { starterOf, tokensOf } from "./row-view.js";
 import { type Entry, hasEnded, pendingOf } from "./rows.js";
-import { DEFAULTS, keyOf, sendOnce, turnOf } from "./send.js";
+import { DEFAULTS, keyOf, SCRIPTED, sendOnce, turnOf } from "./send.js";
 import { SessionHead } from "./session-head.js";
 import { SESSIONS_KEY } from "./session-list.js";
 import { Transcript } from "./transcript.js";
@@ -66,7 +66,15 @@ function useFeed(sessionId: string) {
       document.removeEventListener("visibilitychange", adjust);
     };
   }, [feed]);
-  return { feed, ...useSyncExternalStore(feed.subscribe, feed.state) };
+  const state = useSyncExternalStore(feed.subscribe, feed.state);
+
+  // A new turn changes the session's time, and perhaps its title.
+  const queries = useQueryClient();
+  const newest = state.entries?.at(-1)?.turn.id;
+  useEffect(() => {
+    if (newest) void queries.invalidateQueries({ queryKey: SESSIONS_KEY });
+  }, [newest, queries]);
+  return { feed, ...state };
 }
 
 function Opened({ session, me, canShare }: ConversationProps & { session: Session }) {
@@ -84,6 +92,11 @@ function Opened({ session, me, canShare }: ConversationProps & { session: Sessio
   const stop =
     current && (own || !role) ? () => client.agent.turns.cancel(current.turn.id) : undefined;
   const closed = whyClosed(session);
+
+  // The card is about to go, and the focus with it. On a phone this would raise the keyboard.
+  function focusComposer() {
+    if (hasMouse()) foot.current?.querySelector("textarea")?.focus();
+  }
 
   async function send(text: string) {
     const turn = turnOf(text, choices);
@@ -125,7 +138,7 @@ function Opened({ session, me, canShare }: ConversationProps & { session: Sessio
               interaction={pending}
               waitsFor={own ? undefined : starterOf(current.turn)}
               onceOnly={role !== undefined}
-              onSettled={() => foot.current?.querySelector("textarea")?.focus()}
+              onSettled={focusComposer}
             />
           )}
           {current && !pending && (
@@ -158,6 +171,12 @@ function Opened({ session, me, canShare }: ConversationProps & { session: Sessio
               onChange={setChoices}
             />
           </Composer>
+        )}
+        {!closed && (choices.model || session.model) === SCRIPTED && (
+          <p className="muted small">
+            The scripted model follows commands and is not an AI.{" "}
+            <Link href="/chat">See examples, or add a real one</Link>
+          </p>
         )}
       </div>
       {/* It is mounted with the history, which is therefore not read out. */}

@@ -9,7 +9,7 @@ import { store, useStored } from "../ui/stored.js";
 import { Composer } from "./composer.js";
 import { Pickers, usePlugins } from "./pickers.js";
 import { titleFrom } from "./rows.js";
-import { type Choices, DEFAULTS, keyOf, sendOnce, turnOf } from "./send.js";
+import { type Choices, DEFAULTS, keyOf, SCRIPTED, sendOnce, turnOf } from "./send.js";
 import { SESSIONS_KEY } from "./session-list.js";
 
 /** The provider of the default config, which has the scripted model. */
@@ -65,7 +65,7 @@ export function NewChat({ me, providers }: { me: string; providers: AgentProvide
   }, SESSIONS_KEY);
   const tryOut = useAction(({ title, text, plugin }: Example) => {
     const tools = { readOnly: true, plugins: plugin ? [plugin] : [] };
-    return start.mutateAsync({ title, text, choices: { model: "scripted", tools } });
+    return start.mutateAsync({ title, text, choices: { model: SCRIPTED, tools } });
   });
   const examples = EXAMPLES.filter(
     ({ plugin }) => !plugin || plugins.data?.some(({ name }) => name === plugin),

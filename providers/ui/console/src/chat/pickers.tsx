@@ -81,7 +81,7 @@ function ToolChoice({ tools, onChange }: { tools: Tools; onChange(tools: Tools):
         onChange={(event) => onChange({ ...tools, readOnly: event.target.checked })}
       />
       <fieldset className="stack tight">
-        <legend>All operations, also those that write, of</legend>
+        <legend>Whole plugins, with the operations that write</legend>
         <Loaded query={list}>
           {(plugins) =>
             plugins.length === 0 ? (

@@ -23,6 +23,7 @@ interface RowProps {
   me: string;
   /** The keys of the rows that are unfolded. A row is unmounted while it is out of view. */
   unfolded: Set<string>;
+  onFold(): void;
 }
 
 export const starterOf = ({ createdBy }: Turn) => createdBy.displayName || createdBy.subjectId;
@@ -32,8 +33,8 @@ export const tokensOf = ({ inputTokens, outputTokens }: NonNullable<Turn["usage"
     ? `${inputTokens.toLocaleString()} tokens in, ${outputTokens.toLocaleString()} out`
     : undefined;
 
-export const RowView = memo(function RowView({ row, me, unfolded }: RowProps) {
-  const fold = { id: row.key, unfolded };
+export const RowView = memo(function RowView({ row, me, unfolded, onFold }: RowProps) {
+  const fold = { id: row.key, unfolded, onFold };
   switch (row.kind) {
     case "prompt":
       return <Prompt turn={row.turn} me={me} />;
@@ -106,7 +107,8 @@ function Prompt({ turn, me }: { turn: Turn; me: string }) {
 
 function End({ turn }: { turn: Turn }) {
   const { status, statusMessage, model, usage, structuredOutput, completedAt } = turn;
-  const why = statusMessage ? `: ${statusMessage}` : ".";
+  // "Canceled by the caller" only repeats the status.
+  const why = statusMessage && !statusMessage.startsWith(status) ? `: ${statusMessage}` : ".";
   const facts = [model, usage && tokensOf(usage)].filter(Boolean);
   return (
     <div className="stack tight">
@@ -152,9 +154,8 @@ function Value({ title, value }: { title: string; value: unknown }) {
   );
 }
 
-interface FoldProps {
+interface FoldProps extends Pick<RowProps, "unfolded" | "onFold"> {
   id: string;
-  unfolded: Set<string>;
   icon: LucideIcon;
   title: string;
   gist?: string;
@@ -162,10 +163,11 @@ interface FoldProps {
   children(): ReactNode;
 }
 
-function Fold({ id, unfolded, icon: Icon, title, gist, badge, children }: FoldProps) {
+function Fold({ id, unfolded, onFold, icon: Icon, title, gist, badge, children }: FoldProps) {
   const [open, setOpen] = useState(unfolded.has(id));
   function toggle() {
     if (!unfolded.delete(id)) unfolded.add(id);
+    onFold();
     setOpen(!open);
   }
   return (

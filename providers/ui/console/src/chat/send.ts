@@ -14,6 +14,8 @@ export interface Choices {
   readonly tools: Tools;
 }
 
+export const SCRIPTED = "scripted";
+
 export const DEFAULTS: Choices = { model: "", tools: { readOnly: true, plugins: [] } };
 
 /** Keys name the user, since another may log in in the same tab. */

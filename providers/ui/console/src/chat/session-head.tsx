@@ -20,7 +20,7 @@ interface HeadProps {
 }
 
 export function SessionHead({ session, usage, canShare }: HeadProps) {
-  const { id, provider, model, state, role } = session;
+  const { id, provider, state, role } = session;
   const title = useSessionTitle(session);
   useTitle(title);
   const [sharing, setSharing] = useState(false);
@@ -37,7 +37,7 @@ export function SessionHead({ session, usage, canShare }: HeadProps) {
         <div>
           <h1 className="clipped">{title}</h1>
           <p className="muted small clipped">
-            {[provider, model, usage].filter(Boolean).join(" · ")}
+            {[`Agent ${provider}`, usage].filter(Boolean).join(" · ")}
           </p>
         </div>
         {!role && (

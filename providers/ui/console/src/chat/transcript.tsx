@@ -35,7 +35,7 @@ export function Transcript({ entries, me, before, children, sent }: TranscriptPr
       }),
     [entries, known],
   );
-  const { scroller, content, away, toEnd, onScroll } = useFollowing();
+  const { scroller, content, away, toEnd, onScroll, hold } = useFollowing();
   const list = useVirtualizer({
     count: rows.length,
     getScrollElement: () => scroller.current,
@@ -43,14 +43,30 @@ export function Transcript({ entries, me, before, children, sent }: TranscriptPr
     estimateSize: () => ROW_ESTIMATE_PX,
     overscan: 8,
     paddingStart: before ? HEAD_PX : 0,
+    // Earlier turns are added without a jump. Following the end is left to useFollowing.
     anchorTo: "end",
+    scrollEndThreshold: Number.NEGATIVE_INFINITY,
   });
   useLayoutEffect(toEnd, [sent]);
 
   return (
     <div className="chat-view">
-      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: a keyboard can scroll only what has the focus */}
-      <section ref={scroller} aria-label="Conversation" tabIndex={0} onScroll={onScroll}>
+      <section
+        ref={scroller}
+        aria-label="Conversation"
+        // biome-ignore lint/a11y/noNoninteractiveTabindex: a keyboard can scroll only what has the focus
+        tabIndex={0}
+        onScroll={onScroll}
+        // A browser animates these, and would stop short as the rows on the way are measured.
+        onKeyDown={(event) => {
+          const { key, target, currentTarget } = event;
+          if (target !== currentTarget || (key !== "Home" && key !== "End")) return;
+          event.preventDefault();
+          if (key === "End") return toEnd();
+          hold();
+          currentTarget.scrollTop = 0;
+        }}
+      >
         <div ref={content} className="chat-column">
           <div className="chat-rows" style={{ height: list.getTotalSize() }}>
             {before}
@@ -64,7 +80,7 @@ export function Transcript({ entries, me, before, children, sent }: TranscriptPr
                   className="chat-row"
                   style={{ top: start }}
                 >
-                  {row && <RowView row={row} me={me} unfolded={unfolded} />}
+                  {row && <RowView row={row} me={me} unfolded={unfolded} onFold={hold} />}
                 </div>
               );
             })}
@@ -106,10 +122,15 @@ function useFollowing() {
   }, []);
 
   useLayoutEffect(() => {
-    const observer = new ResizeObserver(() => place.current.following && toEnd());
+    const observer = new ResizeObserver(() => (place.current.following ? toEnd() : onScroll()));
     for (const { current } of [scroller, content]) if (current) observer.observe(current);
     return () => observer.disconnect();
-  }, [toEnd]);
+  }, [toEnd, onScroll]);
 
-  return { scroller, content, away, toEnd, onScroll };
+  /** What the reader unfolds must not be pushed out of view. */
+  const hold = useCallback(() => {
+    place.current.following = false;
+  }, []);
+
+  return { scroller, content, away, toEnd, onScroll, hold };
 }

@@ -79,7 +79,7 @@ export function InteractionCard({
     }
     if (denying) {
       return form(
-        "Reason, for the agent (optional)",
+        "Reason (optional)",
         { approved: false, reason: text.trim() || undefined },
         <>
           <Button type="submit" tone="danger" busy={busy}>
