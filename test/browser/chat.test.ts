@@ -246,5 +246,13 @@ describeNeeding("the console's chat", [CHROMIUM], () => {
     await send(page, "scenario:stream 900 1");
     await view.getByText(/899 900/).waitFor();
     await expect.poll(below).toBeLessThan(2);
+
+    await send(page, "scenario:stream 20000 2");
+    await view.getByText(/999 1000/).waitFor();
+    await view.hover();
+    await page.mouse.wheel(0, -300);
+    await button(page, "Jump to the end").waitFor();
+    await expect.poll(below).toBeGreaterThan(350);
+    await button(page, "Stop").click();
   });
 });

@@ -44,9 +44,11 @@ export function Transcript({ entries, me, before, children, sent }: TranscriptPr
     overscan: 8,
     paddingStart: before ? HEAD_PX : 0,
     // Earlier turns are added without a jump. Following the end is left to useFollowing.
-    anchorTo: "end",
+    anchorTo: away ? "end" : "start",
     scrollEndThreshold: Number.NEGATIVE_INFINITY,
   });
+  // The list's own corrections would look like a reader who scrolls up.
+  list.shouldAdjustScrollPositionOnItemSizeChange = away ? undefined : () => false;
   useLayoutEffect(toEnd, [sent]);
 
   return (
@@ -100,24 +102,26 @@ export function Transcript({ entries, me, before, children, sent }: TranscriptPr
 function useFollowing() {
   const scroller = useRef<HTMLElement>(null);
   const content = useRef<HTMLDivElement>(null);
-  const place = useRef({ following: true, top: 0 });
+  const place = useRef({ following: true, top: 0, height: 0 });
   const [away, setAway] = useState(false);
 
   const toEnd = useCallback(() => {
     const element = scroller.current;
     if (!element) return;
     element.scrollTop = element.scrollHeight;
-    place.current = { following: true, top: element.scrollTop };
+    place.current = { following: true, top: element.scrollTop, height: element.scrollHeight };
     setAway(false);
   }, []);
 
-  // Only a move up ends the following: growth also leaves the end out of view, for a moment.
+  // Only the reader ends the following. A change of height also moves the view, for a moment.
   const onScroll = useCallback(() => {
     if (!scroller.current) return;
-    const { scrollTop: top, scrollHeight, clientHeight } = scroller.current;
-    const atEnd = scrollHeight - top - clientHeight < NEAR_END_PX;
-    const following = atEnd || (place.current.following && top >= place.current.top);
-    place.current = { following, top };
+    const { scrollTop: top, scrollHeight: height, clientHeight } = scroller.current;
+    const before = place.current;
+    const atEnd = height - top - clientHeight < (top > before.top ? NEAR_END_PX : 2);
+    const movedUp = top < before.top && height === before.height;
+    const following = atEnd || (before.following && !movedUp);
+    place.current = { following, top, height };
     setAway(!following);
   }, []);
 
