@@ -1,11 +1,11 @@
 import { useVirtualizer } from "@tanstack/react-virtual";
 import { ArrowDown } from "lucide-react";
-import { type ReactNode, useCallback, useLayoutEffect, useMemo, useRef, useState } from "react";
+import { type ReactNode, useCallback, useLayoutEffect, useMemo, useState } from "react";
 import { Button } from "../ui/button.js";
+import { useFollowing } from "./following.js";
 import { RowView } from "./row-view.js";
 import { type Entry, type Row, rowsOf } from "./rows.js";
 
-const NEAR_END_PX = 32;
 const ROW_ESTIMATE_PX = 56;
 /** Room above the first row, for `before`. */
 const HEAD_PX = 48;
@@ -35,7 +35,7 @@ export function Transcript({ entries, me, before, children, sent }: TranscriptPr
       }),
     [entries, known],
   );
-  const { scroller, content, away, toEnd, onScroll, hold } = useFollowing();
+  const { scroller, content, away, toEnd, hold, handlers } = useFollowing();
   const list = useVirtualizer({
     count: rows.length,
     getScrollElement: () => scroller.current,
@@ -53,22 +53,8 @@ export function Transcript({ entries, me, before, children, sent }: TranscriptPr
 
   return (
     <div className="chat-view">
-      <section
-        ref={scroller}
-        aria-label="Conversation"
-        // biome-ignore lint/a11y/noNoninteractiveTabindex: a keyboard can scroll only what has the focus
-        tabIndex={0}
-        onScroll={onScroll}
-        // A browser animates these, and would stop short as the rows on the way are measured.
-        onKeyDown={(event) => {
-          const { key, target, currentTarget } = event;
-          if (target !== currentTarget || (key !== "Home" && key !== "End")) return;
-          event.preventDefault();
-          if (key === "End") return toEnd();
-          hold();
-          currentTarget.scrollTop = 0;
-        }}
-      >
+      {/* biome-ignore lint/a11y/noNoninteractiveTabindex: a keyboard can scroll only what has the focus */}
+      <section ref={scroller} aria-label="Conversation" tabIndex={0} {...handlers}>
         <div ref={content} className="chat-column">
           <div className="chat-rows" style={{ height: list.getTotalSize() }}>
             {before}
@@ -97,44 +83,4 @@ export function Transcript({ entries, me, before, children, sent }: TranscriptPr
       )}
     </div>
   );
-}
-
-function useFollowing() {
-  const scroller = useRef<HTMLElement>(null);
-  const content = useRef<HTMLDivElement>(null);
-  const place = useRef({ following: true, top: 0, height: 0 });
-  const [away, setAway] = useState(false);
-
-  const toEnd = useCallback(() => {
-    const element = scroller.current;
-    if (!element) return;
-    element.scrollTop = element.scrollHeight;
-    place.current = { following: true, top: element.scrollTop, height: element.scrollHeight };
-    setAway(false);
-  }, []);
-
-  // Only the reader ends the following. A change of height also moves the view, for a moment.
-  const onScroll = useCallback(() => {
-    if (!scroller.current) return;
-    const { scrollTop: top, scrollHeight: height, clientHeight } = scroller.current;
-    const before = place.current;
-    const atEnd = height - top - clientHeight < (top > before.top ? NEAR_END_PX : 2);
-    const movedUp = top < before.top && height === before.height;
-    const following = atEnd || (before.following && !movedUp);
-    place.current = { following, top, height };
-    setAway(!following);
-  }, []);
-
-  useLayoutEffect(() => {
-    const observer = new ResizeObserver(() => (place.current.following ? toEnd() : onScroll()));
-    for (const { current } of [scroller, content]) if (current) observer.observe(current);
-    return () => observer.disconnect();
-  }, [toEnd, onScroll]);
-
-  /** What the reader unfolds must not be pushed out of view. */
-  const hold = useCallback(() => {
-    place.current.following = false;
-  }, []);
-
-  return { scroller, content, away, toEnd, onScroll, hold };
 }
