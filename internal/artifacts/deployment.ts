@@ -83,7 +83,14 @@ export async function loadDeployment(
     entryPreparer(releases, report, shared),
   );
   const { root } = draft;
-  const mounts = await prepareMounts(draft.mounts, { root, releases, manifests, ...shared });
+  const hasLogin = draft.settings.server.authentication !== undefined;
+  const mounts = await prepareMounts(draft.mounts, {
+    root,
+    releases,
+    manifests,
+    hasLogin,
+    ...shared,
+  });
 
   // Only now are the secrets all known, because the providers' schemas mark some.
   const read = configOf(draft, [...providers, ...plugins]);

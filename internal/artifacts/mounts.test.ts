@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { join } from "node:path";
-import { expect, test } from "vitest";
+import { describe, expect, test } from "vitest";
 import { load, manifest, problemsOf } from "../../test/support/config-fixture.js";
 
 const ui = (spec: string) => `kind: ui\nsource: example.com/ui\nversion: 1.0.0\nspec: {${spec}}`;
@@ -70,8 +70,36 @@ test("a plugin's manifest names its pages, which its policy guards", async () =>
   expect(readFileSync(join(mounts[0]?.root ?? "", "index.html"), "utf8")).toBe("hello");
 });
 
-test("roles that no policy gives are warned of", async () => {
-  const guarded = ui("assetRoot: dist, routes: [{path: /*, allowedRoles: [a]}]");
-  const { warnings } = await load(at("/"), { files: { ...files, "ui/manifest.yaml": guarded } });
-  expect(warnings).toEqual([expect.stringContaining("allowedRoles guard nothing")]);
+describe("roles that no policy gives", () => {
+  const setup = {
+    layers: ["base.yaml", "login.yaml", "c.yaml"],
+    files: {
+      ...files,
+      "login.yaml": "providers: {authentication: {sso: {source: ./login}}}",
+      "login/manifest.yaml": manifest("authentication"),
+      "ui/manifest.yaml": ui("assetRoot: dist, routes: [{path: /*, allowedRoles: [a]}]"),
+      "plugin/manifest.yaml": manifest("plugin", "spec: {ui: {path: ../ui/manifest.yaml}}"),
+    },
+  };
+
+  test("are warned of where nobody logs in", async () => {
+    const { warnings } = await load(at("/"), { files: setup.files });
+    expect(warnings).toEqual([expect.stringContaining("allowedRoles guard nothing")]);
+  });
+
+  test.each([
+    [at("/"), "providers.ui.u0"],
+    [`${at("/")}server: {admin: {ui: u0}}`, "providers.ui.u0"],
+    [plugin("ui: {path: /p}"), "plugins.p"],
+    [at("/p") + plugin("ui: {bundle: u0}"), "plugins.p"],
+  ])("are refused with a login: %s", async (overlay, owner) => {
+    expect(await problemsOf(overlay, setup)).toEqual([
+      expect.stringContaining(`"${owner}.authorizationPolicy" is required`),
+    ]);
+  });
+
+  test("do not matter in a plugin's pages that are not mounted", async () => {
+    const { mounts } = await load(plugin(""), setup);
+    expect(mounts.map(({ path }) => path)).toEqual(["/admin"]);
+  });
 });

@@ -38,13 +38,14 @@ interface Parts {
   readonly releases: Releases;
   /** The plugins' manifests, by name. */
   readonly manifests: ReadonlyMap<string, Manifest>;
+  readonly hasLogin: boolean;
   readonly warn: (message: string) => void;
 }
 
 /** Finds the bundle of each mount, and adds the mount of /admin. */
 export async function prepareMounts(
   declared: readonly DeclaredMount[],
-  { root, releases, manifests, warn }: Parts,
+  { root, releases, manifests, hasLogin, warn }: Parts,
 ): Promise<Mount[]> {
   const readManifest = manifestReader(root.report);
   const bundleAt = (file: string | undefined, source: Field) =>
@@ -69,8 +70,15 @@ export async function prepareMounts(
   const mounts = declared.flatMap(({ path, bundle: name, plugin, policy, field }): Mount[] => {
     const bundle = name === undefined ? ownBundle(plugin) : bundles.get(name);
     if (!bundle) return [];
-    if (!policy && bundle.routes.some(({ allowedRoles }) => allowedRoles))
-      warn(`${field.name} has no authorizationPolicy, so its bundle's allowedRoles guard nothing`);
+    if (!policy && bundle.routes.some(({ allowedRoles }) => allowedRoles)) {
+      const owner = plugin ? root.get("plugins", plugin) : root.get("providers", "ui", name ?? "");
+      const missing = owner.get("authorizationPolicy");
+      if (hasLogin)
+        missing.problem(
+          `is required, or anyone could load what ${field.name} keeps for allowedRoles`,
+        );
+      else warn(`${missing.name} is not set, so the bundle's allowedRoles guard nothing`);
+    }
     const isConsole = bundle.root === CONSOLE.root;
     const withheld = isConsole || bundle.root === admin?.root ? ADMIN_PAGE : undefined;
     // No plugin's name has a dot.

@@ -14,7 +14,7 @@ export const SPEC_SCHEMA = fields("What the provider needs and offers.", {
   assetRoot: filledText("For a ui: the folder of its built files, with an index.html."),
   routes: {
     type: "array",
-    description: "For a ui: who may load which paths, when its mount has a policy.",
+    description: "For a ui: who may load which paths, by the policy of its mount.",
     items: fields("One path, or all under it.", {
       path: {
         ...text("Required. Exact, or a prefix that ends in /*."),
