@@ -68,10 +68,8 @@ function describe(root: Field, check: SchemaCheck<RawManifest>) {
   if (values.kind && values.kind !== "plugin" && values.spec?.requires?.length) {
     spec.get("requires").problem("is only for plugins, which start after every other provider");
   }
-  for (const key of ["surfaces", "ui"] as const) {
-    if (values.kind && values.kind !== "plugin" && values.spec?.[key])
-      spec.get(key).problem("is only for plugins");
-  }
+  if (values.kind && values.kind !== "plugin" && values.spec?.surfaces)
+    spec.get("surfaces").problem("is only for plugins");
   for (const key of ["assetRoot", "routes"] as const) {
     if (values.kind && values.kind !== "ui" && values.spec?.[key])
       spec.get(key).problem('is only for a manifest of kind "ui"');

@@ -103,3 +103,11 @@ describe("roles that no policy gives", () => {
     expect(mounts.map(({ path }) => path)).toEqual(["/admin"]);
   });
 });
+
+test("spec.ui does not stop a provider that is no plugin", async () => {
+  const own = manifest("cache", "spec: {ui: {path: ./gone}}");
+  const { providers } = await load("providers: {cache: {c: {source: ./cache}}}", {
+    files: { "cache/manifest.yaml": own },
+  });
+  expect(providers.map(({ entry }) => entry.name)).toContain("c");
+});
