@@ -4,10 +4,11 @@ import { Fragment, useState } from "react";
 import { Link } from "wouter";
 import { client } from "../api/client.js";
 import { useAction, usePaged } from "../api/queries.js";
+import { useTruncated } from "../api/truncated.js";
 import { Button, IconButton } from "../ui/button.js";
 import { FormDialog } from "../ui/dialog.js";
 import { useSearchQuery, withQuery } from "../ui/search-query.js";
-import { Empty, Failure } from "../ui/states.js";
+import { Empty, Failure, Notice } from "../ui/states.js";
 import { type Column, Listing } from "../ui/table.js";
 import { Time } from "../ui/time.js";
 import { download, FileView, NewFolder, UploadFiles } from "./file-dialogs.js";
@@ -21,8 +22,9 @@ export function Files({ sandbox: { id, status, workdir = "/" } }: { sandbox: San
   const folder = useSearchQuery().get("path") || workdir;
   const [opened, setOpened] = useState<Opened>();
   const isSuspended = status === "suspended";
+  const key = [...sandboxKey(id), "files", folder];
   const list = usePaged(
-    [...sandboxKey(id), "files", folder],
+    key,
     // Looking does not wake a sandbox, or a forgotten tab would.
     (cursor, signal) =>
       client.sandboxes.files.list(
@@ -33,6 +35,7 @@ export function Files({ sandbox: { id, status, workdir = "/" } }: { sandbox: San
       ),
     { enabled: !isSuspended },
   );
+  const isTruncated = useTruncated(key);
   const save = useAction((entry: FileEntry) => download(id, entry));
   const remove = useAction(
     ({ path }: FileEntry) => client.sandboxes.files.remove(id, path),
@@ -97,6 +100,11 @@ export function Files({ sandbox: { id, status, workdir = "/" } }: { sandbox: San
         </div>
       </div>
       <Failure error={save.error} />
+      {isTruncated && !isSuspended && (
+        <Notice>
+          This folder has more entries than can be listed. A command can find the rest.
+        </Notice>
+      )}
       {isSuspended ? (
         <Empty icon={Pause} title="The sandbox is suspended">
           Its files are kept. Resume it to see them.
