@@ -22,11 +22,13 @@ export const shared = {
 } satisfies ViteUserConfig;
 
 const ALL = ["{cmd,internal,sdk,providers,examples}/**/*.test.ts", "test/e2e/**/*.test.ts"];
-/** These replace a module with `vi.mock`, so each needs a process of its own. */
-const MOCKING = [
+/** These mock a module, patch Node's own, or import another test file, so they share no process. */
+const ISOLATED = [
   "internal/tasks/git/checkouts.test.ts",
   "internal/telemetry/otlp/queue.test.ts",
   "internal/telemetry/telemetry.test.ts",
+  "sdk/provider/proxy-variables.test.ts",
+  "test/e2e/hosted.test.ts",
 ];
 
 export default defineConfig({
@@ -35,9 +37,9 @@ export default defineConfig({
       // A new process for each file would spend more time on imports than most files do on tests.
       {
         ...shared,
-        test: { ...shared.test, name: "all", include: ALL, exclude: MOCKING, isolate: false },
+        test: { ...shared.test, name: "all", include: ALL, exclude: ISOLATED, isolate: false },
       },
-      { ...shared, test: { ...shared.test, name: "mocking", include: MOCKING } },
+      { ...shared, test: { ...shared.test, name: "isolated", include: ISOLATED } },
     ],
   },
 });

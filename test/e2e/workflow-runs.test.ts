@@ -195,7 +195,7 @@ describe("WorkflowManager", () => {
     const first = await signal("a");
     const steps = async () =>
       (await ada.client.plugins.invoke("flow", "steps")).body.filter(
-        ({ workflow }) => workflow.runId === first.run.id,
+        ({ workflow }) => workflow?.runId === first.run.id,
       );
     await expect.poll(steps).toHaveLength(1);
     const later = [await signal("b"), await signal("c")];
