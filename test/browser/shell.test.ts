@@ -67,6 +67,8 @@ describeNeeding("the console's frame", [CHROMIUM], () => {
     await link(page, "Administration").click();
     await page.waitForURL("**/admin/overview");
     await link(page, "Back to the console").click();
+    // A read that the logout overtakes would be logged as a 401.
+    await page.waitForURL("**/chat", { waitUntil: "networkidle" });
     const cookie = (await page.context().cookies()).find(({ name }) => name === "session_token");
     await button(page, "Log out").click();
     await heading(page, "Log in").waitFor();

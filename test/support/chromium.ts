@@ -54,7 +54,8 @@ export function sharedChromium(): (options?: BrowserContextOptions) => Promise<T
     });
     onTestFinished(async () => {
       await context.close();
-      expect(errors.filter((error) => !allowed.some((one) => one.test(error)))).toEqual([]);
+      const unexpected = errors.filter((error) => !allowed.some((one) => one.test(error)));
+      expect(unexpected, unexpected.join("\n")).toEqual([]);
     });
     return { page: await context.newPage(), allow: (pattern) => void allowed.push(pattern) };
   };
