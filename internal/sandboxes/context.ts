@@ -7,6 +7,7 @@ import type { Gates } from "./gates.js";
 import type { Homes } from "./homes.js";
 import type { IdKind } from "./ids.js";
 import type { Ledger } from "./ledger.js";
+import type { Measurements } from "./routing/measurements.js";
 import type { Runtimes } from "./runtimes.js";
 
 export type Variables = Readonly<Record<string, string>>;
@@ -15,6 +16,7 @@ export type Variables = Readonly<Record<string, string>>;
 export interface SandboxContext {
   readonly config: SandboxConfig;
   readonly runtimes: Runtimes;
+  readonly measurements: Measurements;
   readonly homes: Homes;
   readonly records: SandboxRecords;
   readonly ledger: Ledger;

@@ -49,7 +49,7 @@ export class Creator {
       }
       return record.state === "provisioning" ? this.#repeat(caller, record, record) : record;
     }
-    const runtime = runtimes.choose(provider);
+    const runtime = await runtimes.chooseFor(caller, provider);
     const can = await runtime.capabilities();
     if (mustBeConfined && !can.unavailable && !can.hostnameEgress) throw unconfined(runtime.name);
     const ttl = `${Math.min(config.maxTtlMs, Math.max(config.ttlMs, WORKSPACE_TTL_MS))}ms`;
@@ -129,7 +129,7 @@ export class Creator {
     const { runtimes, homes } = this.#context;
     const { provider, image, template } = request;
     if (request.snapshot === undefined)
-      return { runtime: runtimes.choose(provider), image, template };
+      return { runtime: await runtimes.chooseFor(caller, provider), image, template };
     const snapshot = await openSnapshot(this.#context, caller, request.snapshot);
     for (const field of ["provider", "image", "template"] as const) {
       if (request[field] !== undefined && request[field] !== snapshot[field])

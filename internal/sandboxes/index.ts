@@ -27,7 +27,8 @@ import { Ledger } from "./ledger.js";
 import { isOver, Lifecycle } from "./lifecycle.js";
 import { listSandboxes, listSnapshots } from "./listing.js";
 import { findPrograms } from "./lookup.js";
-import { type RuntimeProvider, Runtimes } from "./runtimes.js";
+import { Measurements } from "./routing/measurements.js";
+import { type Fleet, type RuntimeProvider, Runtimes } from "./runtimes.js";
 import type { Sandboxes } from "./service.js";
 import { SessionTies } from "./session-ties.js";
 import { Snapshots } from "./snapshots.js";
@@ -37,10 +38,11 @@ import { BEAT_MS, Uses } from "./uses.js";
 import { metricsOf, sandboxView, snapshotView } from "./views.js";
 
 export { sandboxPlugin } from "./plugin/index.js";
-export { Runtime } from "./runtimes.js";
+export { type Fleet, Runtime } from "./runtimes.js";
 export type * from "./service.js";
 
 const REVOCATION_POLL_MS = 500;
+const SAVE_MS = 2000;
 const SWEEP_MS = 60_000;
 const STRAY_SWEEP_MS = 600_000;
 const STOP_PATIENCE_MS = 2000;
@@ -48,6 +50,7 @@ const STOP_PATIENCE_MS = 2000;
 export interface SandboxesDependencies {
   readonly config: ServerConfig;
   readonly hosted: readonly RuntimeProvider[];
+  readonly fleets?: readonly Fleet[] | undefined;
   readonly stateFolder: string;
   readonly access: Access;
   readonly store: Store;
@@ -63,7 +66,7 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
   // Each runtime adds a chore that sleeps on it.
   setMaxListeners(0, stop.signal);
   const context = contextOf(dependencies, stop.signal);
-  const { runtimes, records, gates, ledger } = context;
+  const { runtimes, records, gates, ledger, measurements } = context;
   const lifecycle = new Lifecycle(context);
   const ties = new SessionTies(context, lifecycle, store.sessions, sessionState);
   const creator = new Creator(context, lifecycle, ties, access);
@@ -102,7 +105,10 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
     });
 
   return {
-    runtimes: () => Promise.all(runtimes.all.map((runtime) => runtime.describe())),
+    async runtimes(caller) {
+      const candidates = caller ? await runtimes.candidates(caller) : runtimes.all;
+      return Promise.all(candidates.map((runtime) => runtime.describe()));
+    },
     create: as("create", async (caller, request) => view(await creator.create(caller, request))),
     workspace: as("create", async (caller, request) =>
       view(await creator.workspace(caller, request)),
@@ -179,15 +185,19 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
       }
       for await (const one of records.snapshotsOf(subjectId)) await snapshots.delete(from, one);
       await records.forgetHoldings(subjectId);
+      await measurements.forget(subjectId);
     },
     start() {
-      if (runtimes.all.length === 0 || stop.signal.aborted) return;
+      if (runtimes.entries.length === 0 || stop.signal.aborted) return;
       const strays = runtimes.all.map((runtime) => new Strays(context, runtime));
       upkeep = keeper.run([
         { everyMs: BEAT_MS, run: () => uses.beat() },
         { everyMs: REVOCATION_POLL_MS, run: () => grants.enforceRevocations() },
         { everyMs: SWEEP_MS, run: () => ties.sweep() },
         { everyMs: SWEEP_MS, run: () => snapshots.sweep() },
+        { everyMs: SAVE_MS, run: () => measurements.save() },
+        { everyMs: STRAY_SWEEP_MS, run: () => measurements.prune() },
+        { everyMs: SWEEP_MS, run: () => sweepFleets(context) },
         ...strays.map((one) => ({ everyMs: STRAY_SWEEP_MS, run: () => one.sweep() })),
       ]);
     },
@@ -195,21 +205,29 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
       stop.abort();
       for (const id of gates.ids) gates.interrupt(id, stopping());
       const closed = Promise.resolve(upkeep).then(() => ledger.close());
-      await within(STOP_PATIENCE_MS, Promise.allSettled([closed]));
+      await within(STOP_PATIENCE_MS, Promise.allSettled([closed, measurements.save()]));
     },
   };
 }
 
+/** A member that cannot be swept now is swept the next time. */
+async function sweepFleets(context: SandboxContext): Promise<void> {
+  const members = context.runtimes.fleets.flatMap((fleet) => fleet.connected?.() ?? []);
+  const sweeps = members.map((member) => new Strays(context, member).sweep());
+  await within(SWEEP_MS, Promise.allSettled(sweeps));
+}
+
 function contextOf(
-  { config, hosted, stateFolder, store, keys, telemetry }: SandboxesDependencies,
+  { config, hosted, fleets, stateFolder, store, keys, telemetry }: SandboxesDependencies,
   signal: AbortSignal,
 ): SandboxContext {
   const records = store.sandboxes;
-  const runtimes = new Runtimes(hosted);
+  const runtimes = new Runtimes(hosted, fleets);
   let mark: string | undefined;
   return {
     config: config.sandboxes,
     runtimes,
+    measurements: new Measurements(records),
     homes: new Homes(runtimes, stateFolder),
     records,
     ledger: new Ledger(records),

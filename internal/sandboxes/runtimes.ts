@@ -4,7 +4,8 @@ import { Sandbox, type SandboxCapabilities } from "../../sdk/gen/gestalt/ext/v1/
 import { type Client, createClient } from "../../sdk/rpc/index.js";
 import type { ProviderEntry } from "../config/types.js";
 import type { HostedProvider } from "../host/index.js";
-import { invalid } from "./errors.js";
+import type { Caller } from "../identity/caller.js";
+import { conflict, invalid } from "./errors.js";
 
 const CAPABILITIES_TIMEOUT_MS = 10_000;
 const CAPABILITIES_KEPT_MS = 60_000;
@@ -12,11 +13,29 @@ const CAPABILITIES_KEPT_MS = 60_000;
 /** As much of a `HostedProvider` as is needed here. */
 export interface RuntimeProvider extends Pick<HostedProvider, "channel" | "conceal"> {
   readonly provider: { readonly entry: Pick<ProviderEntry, "name" | "isDefault" | "egress"> };
+  /** It is one subject's machine, or runs on each caller's own key. */
+  readonly isPersonal?: boolean | undefined;
 }
 
-/** One runtime provider. */
+/** An entry that stands for several backends, each a `Runtime` that is named `<entry>/<name>`. */
+export interface Fleet {
+  readonly entry: string;
+  /** Those that this caller may use, with any that are down. */
+  backendsOf(caller: Caller): Promise<readonly Runtime[]>;
+  /** The one that a record names, whoever asks. */
+  find(name: string): Runtime | undefined;
+  /** Those that can be reached now, to be swept for strays. */
+  connected?(): readonly Runtime[];
+}
+
+/** The entry of `runtime.providers` that a backend's name belongs to. */
+export const entryOf = (name: string) => name.split("/", 1)[0] ?? name;
+
+/** One backend: a runtime provider, or a member of a fleet. */
 export class Runtime {
   readonly name: string;
+  /** What is measured of it counts only for the subject who measured it. */
+  readonly isPersonal: boolean;
   readonly isDefault: boolean;
   /** The most that a sandbox may reach. Undefined for no such bound. */
   readonly ceiling: readonly string[] | undefined;
@@ -24,8 +43,9 @@ export class Runtime {
   readonly conceal: HostedProvider["conceal"];
   #known: { readonly capabilities: SandboxCapabilities; readonly until: number } | undefined;
 
-  constructor({ provider: { entry }, channel, conceal }: RuntimeProvider) {
+  constructor({ provider: { entry }, channel, conceal, isPersonal = false }: RuntimeProvider) {
     this.name = entry.name;
+    this.isPersonal = isPersonal;
     this.isDefault = entry.isDefault;
     this.ceiling = entry.egress.allowedHosts;
     this.client = createClient(Sandbox, channel);
@@ -36,6 +56,11 @@ export class Runtime {
   async capabilities(): Promise<SandboxCapabilities> {
     const known = this.#known;
     return known && known.until > Date.now() ? known.capabilities : this.#ask();
+  }
+
+  /** After a failure, so that it is asked again what it can do. */
+  doubt(): void {
+    this.#known = undefined;
   }
 
   async require(capability: "suspend" | "snapshot" | "ports"): Promise<void> {
@@ -85,18 +110,55 @@ export class Runtime {
 
 /** The configured runtime providers. */
 export class Runtimes {
+  /** The entries that are one backend each. */
   readonly all: readonly Runtime[];
+  readonly fleets: readonly Fleet[];
 
-  constructor(hosted: readonly RuntimeProvider[]) {
-    this.all = hosted.map((one) => new Runtime(one));
+  /** A fleet takes the place of the hosted provider of its name. */
+  constructor(hosted: readonly RuntimeProvider[], fleets: readonly Fleet[] = []) {
+    this.fleets = fleets;
+    this.all = hosted.map((one) => new Runtime(one)).filter(({ name }) => !this.#fleetOf(name));
   }
 
+  get entries(): string[] {
+    return [...this.all.map(({ name }) => name), ...this.fleets.map(({ entry }) => entry)];
+  }
+
+  /** The one that a request gets if it names none and asks for no routing. */
+  get default(): Runtime | undefined {
+    return this.all.find(({ isDefault }) => isDefault || this.all.length === 1);
+  }
+
+  /** Whoever asks, so it is for names that records hold, and not for those that callers give. */
   find(name: string): Runtime | undefined {
-    return this.all.find((one) => one.name === name);
+    return this.all.find((one) => one.name === name) ?? this.#fleetOf(name)?.find(name);
+  }
+
+  /** Every backend that this caller may use. */
+  async candidates(caller: Caller): Promise<Runtime[]> {
+    const members = await Promise.all(this.fleets.map((fleet) => fleet.backendsOf(caller)));
+    return [...this.all, ...members.flat()];
+  }
+
+  /** As `choose`, among those that this caller may use. A fleet's name gives their only member. */
+  async chooseFor(caller: Caller, name: string | undefined): Promise<Runtime> {
+    const fleet = name === undefined ? undefined : this.#fleetOf(name);
+    if (!fleet) return this.choose(name);
+    const members = await fleet.backendsOf(caller);
+    const [match, other] = members.filter((one) => name === fleet.entry || name === one.name);
+    if (match && !other) return match;
+    if (members.length === 0) throw conflict(`runtime "${fleet.entry}" has no machine of yours`);
+    const choices = members.map((one) => one.name);
+    if (match) throw invalid("provider", `names several; choose from ${choices.join(", ")}`);
+    throw unknownRuntime(name ?? "", choices);
+  }
+
+  #fleetOf(name: string): Fleet | undefined {
+    return this.fleets.find(({ entry }) => entry === entryOf(name));
   }
 
   checkConfigured(): void {
-    if (this.all.length > 0) return;
+    if (this.all.length + this.fleets.length > 0) return;
     throw new GestaltError(
       "not_configured",
       "no runtime is configured; add one under runtime.providers, such as runtime/bubblewrap",
@@ -111,15 +173,18 @@ export class Runtimes {
     throw new GestaltError("not_configured", message);
   }
 
-  /** The runtime that a caller named, or else the default, or else the only one. */
+  /** The entry that a caller named, or else the default, or else the only one. Never a fleet's. */
   choose(name: string | undefined): Runtime {
-    const { all } = this;
-    const fallback = all.find(({ isDefault }) => isDefault || all.length === 1);
-    const runtime = name === undefined ? fallback : this.find(name);
+    const runtime = name === undefined ? this.default : this.all.find((one) => one.name === name);
     if (runtime) return runtime;
-    const choices = `choose from ${all.map((one) => one.name).join(", ")}`;
-    if (name === undefined)
-      throw invalid("provider", `is required, as no runtime is the default; ${choices}`);
-    throw new GestaltError("not_found", `there is no runtime ${JSON.stringify(name)}; ${choices}`);
+    if (name !== undefined) throw unknownRuntime(name, this.entries);
+    const choices = `choose from ${this.entries.join(", ")}`;
+    throw invalid("provider", `is required, as no runtime is the default; ${choices}`);
   }
 }
+
+export const unknownRuntime = (name: string, choices: readonly string[]) =>
+  new GestaltError(
+    "not_found",
+    `there is no runtime ${JSON.stringify(name)}; choose from ${choices.join(", ")}`,
+  );

@@ -40,7 +40,8 @@ export interface Listing extends Page<shapes.FileEntry> {
  * is `not_found`. Whatever can be refused is refused before a stream is returned.
  */
 export interface Sandboxes {
-  runtimes(): Promise<shapes.Runtime[]>;
+  /** Without a caller, only the entries that are one backend each. */
+  runtimes(caller?: Caller): Promise<shapes.Runtime[]>;
   create(caller: Caller, request: shapes.NewSandboxRequest): Promise<shapes.Sandbox>;
   /** The caller's one sandbox for the agent of a session. It is made if there is none, or it has ended. */
   workspace(caller: Caller, request: WorkspaceRequest): Promise<shapes.Sandbox>;

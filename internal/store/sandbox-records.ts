@@ -6,6 +6,7 @@ import { hasCode } from "../../sdk/errors.js";
 import type { IndexedDB, ObjectStore, Precondition, Write } from "../../sdk/indexeddb/index.js";
 import type {
   Ownership,
+  SamplesRecord,
   SandboxEntryRecord,
   SandboxGrantRecord,
   SandboxRecord,
@@ -53,8 +54,8 @@ function indexed(record: SandboxRecord) {
   const isLive = !hasEnded(record);
   return {
     dueAt: dueAtOf(record),
-    phase: isLive ? "live" : record.state,
-    chargedTo: isLive || record.step ? record.owner : undefined,
+    phase: record.isHidden ? "hidden" : isLive ? "live" : record.state,
+    chargedTo: !record.isHidden && (isLive || record.step) ? record.owner : undefined,
     endsWith: isLive && record.cleanup !== "disabled" ? record.sessionId : undefined,
     forking: record.state === "provisioning" ? record.snapshot : undefined,
   };
@@ -75,6 +76,7 @@ export class SandboxRecords {
   readonly env: ObjectStore<{ readonly id: string; readonly secret: string }>;
   /** The heartbeats of the daemons that work on sandboxes. */
   readonly workers: ObjectStore<WorkerRecord>;
+  readonly samples: ObjectStore<SamplesRecord>;
   readonly #sandboxes: ObjectStore<SandboxRecord>;
   readonly #entries: ObjectStore<SandboxEntryRecord>;
   /** The database's mark, and a version for each subject's holdings. */
@@ -90,6 +92,7 @@ export class SandboxRecords {
     this.grants = db.objectStore("sandbox_grants");
     this.env = db.objectStore(SEALED.sandboxEnv.store);
     this.workers = db.objectStore("sandbox_workers");
+    this.samples = db.objectStore("sandbox_samples");
   }
 
   async prepare(): Promise<void> {
@@ -115,6 +118,9 @@ export class SandboxRecords {
       }),
       db.createObjectStore(this.grants.name, {
         indexes: [index("by_sandbox", "sandboxId", "kind", "createdAt")],
+      }),
+      db.createObjectStore(this.samples.name, {
+        indexes: [index("by_owner", "owner"), index("by_update", "updatedAt")],
       }),
       ...[this.#entries, this.#stamps, this.env, this.workers].map(({ name }) =>
         db.createObjectStore(name),

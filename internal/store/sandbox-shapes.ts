@@ -1,3 +1,4 @@
+import type { MeasurementKind, SandboxRouting } from "../../sdk/client/schemas/routing.js";
 import type { SandboxTranscriptEntry } from "../../sdk/client/schemas/sandboxes.js";
 import type { JsonObject } from "../../sdk/json.js";
 
@@ -43,6 +44,9 @@ export interface SandboxRecord extends Ownership {
   /** A digest of the idempotency key with its scope, and one of the request that used it. */
   readonly key?: string | undefined;
   readonly request?: string | undefined;
+  readonly routing?: SandboxRouting | undefined;
+  /** A canary, or a failed start that another replaced. It is not listed, and takes no quota. */
+  readonly isHidden?: boolean | undefined;
 
   readonly state: "provisioning" | "active" | "suspended" | "failed" | "terminated";
   readonly message?: string | undefined;
@@ -111,4 +115,23 @@ export interface SandboxEntryRecord {
   /** The sandbox's id and the entry's `seq`, so that they sort in order. */
   readonly id: string;
   readonly entry: SandboxTranscriptEntry;
+}
+
+/** It has `error` if it failed, and otherwise `ms`. */
+export interface Sample {
+  readonly id: string;
+  readonly kind: MeasurementKind;
+  readonly at: number;
+  readonly ms?: number | undefined;
+  readonly error?: string | undefined;
+}
+
+/** A backend's latest samples, oldest first. */
+export interface SamplesRecord {
+  readonly id: string;
+  readonly version: string;
+  /** The only subject that they count for. Absent for those that count for all. */
+  readonly owner?: string | undefined;
+  readonly updatedAt: number;
+  readonly samples: readonly Sample[];
 }

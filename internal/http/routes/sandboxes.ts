@@ -39,7 +39,7 @@ function lifecycleRoutes({ sandboxes }: Services): Route[] {
         summary: "List the runtimes, with their health and what each can do",
         replies: json(listOf(shapes.runtime)),
       },
-      () => sandboxes.runtimes(),
+      ({ caller }) => sandboxes.runtimes(caller),
     ),
     route(
       {

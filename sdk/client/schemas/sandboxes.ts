@@ -10,6 +10,7 @@ import {
   text,
   time,
 } from "./fields.js";
+import { measurement, routingFields, runtimeHealth, sandboxRouting } from "./routing.js";
 
 const count = { type: "integer" } as const;
 const milliseconds = { type: "number" } as const;
@@ -39,8 +40,18 @@ export const newSandbox = object({
   cleanup: oneOf("enabled", "disabled"),
   metadata: jsonObject,
   idempotencyKey: identifier,
+  ...routingFields,
 });
 export type NewSandboxRequest = Shape<typeof newSandbox>;
+
+const { provider, image, template, idleTimeout, ttl } = newSandbox.properties;
+
+/** The fields of a new sandbox that bear on where it goes. */
+export const recommendRequest = object({
+  ...{ provider, image, template, egress, idleTimeout, ttl },
+  ...routingFields,
+});
+export type RecommendRequest = Shape<typeof recommendRequest>;
 
 /** What has not been measured is left out. */
 export const sandboxMetrics = object(
@@ -76,6 +87,7 @@ export const sandbox = object(
     sessionId: text,
     cleanup: oneOf("enabled", "disabled"),
     metadata: jsonObject,
+    routing: sandboxRouting,
     metrics: sandboxMetrics,
     idleTimeoutMs: milliseconds,
     createdAt: time,
@@ -197,6 +209,9 @@ export const runtime = object(
       ...(["suspend", "snapshot", "ports", "images", "templates", "egress"] as const),
     ),
     limits: listOf(object({ name: text, enforced: flag, detail: text }, "name", "enforced")),
+    health: runtimeHealth,
+    measurements: listOf(measurement),
+    pricePerHourUsd: { type: "number", description: "From the config. Left out if unknown." },
   },
   "name",
   "status",
