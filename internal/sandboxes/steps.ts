@@ -15,6 +15,12 @@ const MAX_MESSAGE_LENGTH = 1000;
 
 type Fields = Partial<SandboxRecord>;
 
+export interface StepOptions {
+  readonly timeoutMs?: number | undefined;
+  /** Told when the runtime fails the call. What it gives is committed with the failure. */
+  readonly onFailure?: (error: GestaltError) => Fields | undefined;
+}
+
 export const NO_STEP = {
   ...{ step: undefined, worker: undefined, retryAt: undefined, failures: undefined },
   newSnapshot: undefined,
@@ -56,7 +62,11 @@ export class Steps {
   }
 
   /** For a record that names this daemon as its worker. A failure is recorded, and then thrown. */
-  async take(record: SandboxRecord, from: Provenance): Promise<SandboxRecord> {
+  async take(
+    record: SandboxRecord,
+    from: Provenance,
+    { timeoutMs = STEP_TIMEOUT_MS, onFailure }: StepOptions = {},
+  ): Promise<SandboxRecord> {
     const { ledger, audit, stopping: signal } = this.#context;
     const { id, step, newSnapshot: name } = record;
     if (!step) return record;
@@ -66,14 +76,15 @@ export class Steps {
         ({ worker, step: now }) => (worker === ledger.me && now === step ? revision : undefined),
         record,
       );
-    const deadline = Date.now() + STEP_TIMEOUT_MS;
+    const deadline = Date.now() + timeoutMs;
     let outcome: Revision;
     try {
       outcome = await this.#call(step, record, from, { signal, deadline, ...traceOf(from) });
     } catch (thrown) {
       if (signal.aborted) throw stopping();
       const error = toGestaltError(thrown);
-      await conclude(await this.#failure(step, record, from, error));
+      const failure = await this.#failure(step, record, from, error);
+      await conclude({ ...failure, set: { ...failure.set, ...onFailure?.(error) } });
       audit(from, step, id, { name, error: error.code });
       throw error;
     }
