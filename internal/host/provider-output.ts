@@ -10,10 +10,13 @@ export class ProviderOutput {
   readonly recent = new RecentOutput();
   /** For a log record about the entry. */
   readonly fields: { readonly provider: string; readonly kind: string };
+  /** A secrets provider may print a value before the daemon knows it, so no mask can hide it. */
+  readonly isWithheld: boolean;
   readonly #telemetry: Telemetry;
 
   constructor({ kind, name }: ProviderEntry, telemetry: Telemetry) {
     this.fields = { provider: name, kind };
+    this.isWithheld = kind === "secrets";
     this.#telemetry = telemetry;
   }
 
@@ -21,9 +24,10 @@ export class ProviderOutput {
     return this.#telemetry.mask(this.handed.mask(text));
   }
 
-  /** Returns the line as it was logged. */
+  /** Returns the line, masked. */
   record(stream: OutputLine["stream"], text: string): string {
     const line = this.mask(text);
+    if (this.isWithheld) return line;
     this.recent.add(stream, line);
     this.#telemetry.log.info({ ...this.fields, stream }, line);
     return line;

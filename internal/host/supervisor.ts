@@ -140,8 +140,8 @@ export class Supervisor implements Supervised {
       const how = output.mask(
         `${servedMs === undefined ? "failed to start" : "stopped"}: ${cause}`,
       );
-      const lastOutput =
-        this.#output.length > 0 ? `; its last output:\n${this.#output.join("\n")}` : "";
+      const lines = output.isWithheld && servedMs !== undefined ? [] : this.#output;
+      const lastOutput = lines.length > 0 ? `; its last output:\n${lines.join("\n")}` : "";
       const error = new GestaltError("unavailable", `${this.label} ${how}${lastOutput}`);
       const neverStarted = first && servedMs === undefined;
       this.trouble = `it ${how}`;
