@@ -33,6 +33,7 @@ import type { Sandboxes } from "./service.js";
 import { SessionTies } from "./session-ties.js";
 import { Snapshots } from "./snapshots.js";
 import { Strays } from "./strays.js";
+import { StressTests } from "./stress/index.js";
 import { appendMessage, readTranscript } from "./transcripts.js";
 import { BEAT_MS, Uses } from "./uses.js";
 import { metricsOf, sandboxView, snapshotView } from "./views.js";
@@ -81,6 +82,9 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
     description: "Calls to the sandbox service",
     attributes: ["gestalt.sandbox.operation"],
   });
+  const stress = new StressTests(context, (...args) =>
+    admit(access.catalogs, telemetry.audit, ...args),
+  );
   const lookups = new KeyedQueue();
   let upkeep: Promise<void> | undefined;
 
@@ -104,7 +108,7 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
       return view(await gates.request(id, () => lifecycle[action](id, caller)));
     });
 
-  return {
+  const service: Sandboxes = {
     async runtimes(caller) {
       const candidates = caller ? await runtimes.candidates(caller) : runtimes.all;
       return Promise.all(candidates.map((runtime) => runtime.describe()));
@@ -161,6 +165,8 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
     exposePort: as("port_url", (...args) => grants.exposePort(...args)),
     connect: (token) => calls.measure(["connect"], () => grants.connect(token)),
 
+    stressTest: as("create", (...args) => stress.start(service, ...args)),
+
     metrics: as("get", async (caller, id) => metricsOf(await recordOf(caller, id))),
     transcript: as("transcript", (...args) => readTranscript(context, ...args)),
     append: as("append_message", (...args) => appendMessage(context, ...args)),
@@ -208,6 +214,7 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
       await within(STOP_PATIENCE_MS, Promise.allSettled([closed, measurements.save()]));
     },
   };
+  return service;
 }
 
 /** A member that cannot be swept now is swept the next time. */

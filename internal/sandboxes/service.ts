@@ -1,5 +1,10 @@
 import type { Duplex } from "node:stream";
 import type * as shapes from "../../sdk/client/schemas/sandboxes.js";
+import type {
+  NewStressTest,
+  StressProgress,
+  StressReport,
+} from "../../sdk/client/schemas/stress-tests.js";
 import type { EgressRule } from "../host/index.js";
 import type { Caller } from "../identity/caller.js";
 import type { Page, PageRequest } from "../store/paging.js";
@@ -28,6 +33,13 @@ export interface FileTarget {
   readonly path: string;
   readonly autoResume?: boolean | undefined;
   readonly signal?: AbortSignal | undefined;
+}
+
+/** It goes on whether or not its progress is read. */
+export interface RunningStressTest {
+  /** Ends when the test does, however that is. */
+  readonly progress: AsyncIterable<StressProgress>;
+  readonly report: Promise<StressReport>;
 }
 
 export interface Listing extends Page<shapes.FileEntry> {
@@ -109,6 +121,13 @@ export interface Sandboxes {
   ): Promise<{ token: string; expiresAt: string }>;
   /** Connects the holder of such a token. It is `not_found` once the token or its sandbox has ended. */
   connect(token: string): Promise<Duplex>;
+
+  /** Aborting `signal` ends the test, and deletes its sandbox. */
+  stressTest(
+    caller: Caller,
+    request: NewStressTest,
+    signal: AbortSignal,
+  ): Promise<RunningStressTest>;
 
   metrics(caller: Caller, id: string): Promise<shapes.SandboxMetrics>;
   transcript(

@@ -70,6 +70,12 @@ export type {
   SandboxTranscriptEntry,
   Snapshot,
 } from "./schemas/sandboxes.js";
+export type {
+  NewStressTest,
+  StressProgress,
+  StressReport,
+  StressResult,
+} from "./schemas/stress-tests.js";
 export type { NewTask, NewTaskMessage, Task, TaskDiff, TaskEvent } from "./schemas/tasks.js";
 export type {
   EventTrigger,

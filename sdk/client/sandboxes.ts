@@ -15,6 +15,7 @@ import type {
   SandboxTranscriptEntry,
   Snapshot,
 } from "./schemas/sandboxes.js";
+import { type StressTestsApi, stressTestsApi } from "./stress-tests.js";
 import {
   type ApiRequest,
   type CallOptions,
@@ -24,7 +25,7 @@ import {
 } from "./transport.js";
 
 /** Wherever it takes a sandbox's `id`, a ref will do, but for what only an owner may. */
-export interface SandboxesApi extends SandboxCommandsApi {
+export interface SandboxesApi extends SandboxCommandsApi, StressTestsApi {
   runtimes(options?: CallOptions): Promise<Page<Runtime>>;
   create(sandbox?: NewSandboxRequest, options?: CallOptions): Promise<Sandbox>;
   list(query?: SandboxQuery, options?: CallOptions): Promise<Page<Sandbox>>;
@@ -69,6 +70,7 @@ export function sandboxesApi(transport: Transport): SandboxesApi {
 
   return {
     ...sandboxCommandsApi(transport),
+    ...stressTestsApi(transport),
     runtimes: (options) => page("/runtimes", {}, options),
     create: (body = {}, options) => change({ method: "POST", path: "/sandboxes", body }, options),
     list: (query, options) => page("/sandboxes", query, options),

@@ -27,6 +27,7 @@ export function addSandboxCommands(program: Command, run: Run): void {
   addSnapshots(sandbox, run);
   addSharing(sandbox, run);
   addRecords(sandbox, run);
+  addCompare(sandbox, run);
 }
 
 function addLifecycle(sandbox: Command, run: Run): void {
@@ -145,6 +146,32 @@ function addWork(sandbox: Command, run: Run): void {
     .addOption(limit())
     .addOption(cursor())
     .action(run(async () => (await import("./records.js")).listFolder));
+}
+
+function addCompare(sandbox: Command, run: Run): void {
+  subcommand(
+    sandbox,
+    "compare",
+    "Time the same work on each runtime, in real sandboxes",
+    "gestalt sandbox compare --samples 10",
+    "gestalt sandbox compare --kind package_install --runtime python",
+  )
+    .addOption(
+      new Option("--kind <kind>", "what to time (default: cold_start)").choices([
+        ...["cold_start", "stream_response", "package_install"],
+        ...["preview_launch", "long_session"],
+      ]),
+    )
+    .option("--provider <name>", "a runtime to test (repeatable; default: all)", repeatable)
+    .option("--samples <count>", "for each runtime (default: 5)", wholeNumber(1, 50))
+    .option("--timeout <duration>", "report what there is after this long (default: 4m)", duration)
+    .addOption(
+      new Option("--runtime <language>", "of the installer or server").choices(["node", "python"]),
+    )
+    .option("--package <name>", "install this from a registry, in place of the test's own")
+    .option("--allow-host <host>", "a host that the installer may reach (repeatable)", repeatable)
+    .option("--session-length <duration>", "for long_session (default: 5s)", duration)
+    .action(run(async () => (await import("./compare.js")).compare));
 }
 
 function addSnapshots(sandbox: Command, run: Run): void {

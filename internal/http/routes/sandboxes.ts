@@ -11,6 +11,7 @@ import { siteOf } from "../site.js";
 import { sandboxCommandRoutes } from "./sandbox-commands.js";
 import { sandboxFileRoutes } from "./sandbox-files.js";
 import type { Services } from "./services.js";
+import { stressTestRoute } from "./stress-tests.js";
 
 const access = "subject-or-narrowed";
 const path = "/sandboxes/{sandboxId}";
@@ -24,6 +25,7 @@ export function sandboxRoutes(services: Services, streams: EventStreams): Route[
     ...snapshotRoutes(services),
     ...sharingRoutes(services),
     ...recordRoutes(services),
+    stressTestRoute(services, streams),
   ];
 }
 

@@ -52,5 +52,6 @@ export const SANDBOXES: Readonly<Record<string, RouteFixture>> = {
   exposeSandboxPort: ofSandbox(() => ({ params: { port: "8000" } })),
   getSandboxMetrics: ofSandbox(),
   getSandboxTranscript: ofSandbox(),
+  runStressTest: { for: "subjects", call: () => ({ body: { sampleSize: 1 } }) },
   appendSandboxInput: withBody({ content: "hello" }),
 };
