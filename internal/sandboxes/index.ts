@@ -172,8 +172,8 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
     append: as("append_message", (...args) => appendMessage(context, ...args)),
 
     async egressRule(name, id, moreHosts = []) {
-      const runtime = runtimes.find(name);
       const record = markOf("sandbox", id) ? await records.get(id) : undefined;
+      const runtime = runtimes.find(name, record?.owner);
       const isHeld = runtime && record?.provider === name && !isOver(record);
       return isHeld ? egressRuleOf(record, runtime, moreHosts) : undefined;
     },

@@ -22,8 +22,10 @@ export interface Fleet {
   readonly entry: string;
   /** Those that this caller may use, with any that are down. */
   backendsOf(caller: Caller): Promise<readonly Runtime[]>;
-  /** The one that a record names, whoever asks. */
-  find(name: string): Runtime | undefined;
+  /** The one that a record of this owner's names, whoever asks. Two owners may use one name. */
+  find(name: string, owner?: string): Runtime | undefined;
+  /** For members that dial in: why that one is not connected to this replica, if it is not. */
+  absenceOf?(name: string, owner: string): Promise<GestaltError | undefined>;
   /** Those that can be reached now, to be swept for strays. */
   connected?(): readonly Runtime[];
 }
@@ -130,8 +132,8 @@ export class Runtimes {
   }
 
   /** Whoever asks, so it is for names that records hold, and not for those that callers give. */
-  find(name: string): Runtime | undefined {
-    return this.all.find((one) => one.name === name) ?? this.#fleetOf(name)?.find(name);
+  find(name: string, owner?: string): Runtime | undefined {
+    return this.all.find((one) => one.name === name) ?? this.#fleetOf(name)?.find(name, owner);
   }
 
   /** Every backend that this caller may use. */
@@ -166,8 +168,8 @@ export class Runtimes {
   }
 
   /** The runtime that holds a stored sandbox or snapshot. */
-  holding({ id, provider }: { readonly id: string; readonly provider: string }): Runtime {
-    const runtime = this.find(provider);
+  holding({ id, provider, owner }: Readonly<Record<"id" | "provider" | "owner", string>>): Runtime {
+    const runtime = this.find(provider, owner);
     if (runtime) return runtime;
     const message = `runtime "${provider}" holds ${id}, and is no longer configured`;
     throw new GestaltError("not_configured", message);
