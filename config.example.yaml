@@ -50,6 +50,12 @@ server:
     maxSnapshotsPerSubject: 50
     # Without a policy, every subject may use sandboxes.
     # authorizationPolicy: staff
+  # The built-in plugin "secrets" gives out these and no others. See docs/secrets.md.
+  # secrets:
+  #   fetchable:
+  #     buffer-api-key:
+  #       provider: env
+  #       members: [{ group: support }]
   providers:
     # The store for the daemon's own records.
     indexeddb: main

@@ -43,6 +43,9 @@ export function readAuthorization(root: Field, raw: RawConfig): AuthorizationCon
   if (ofSandboxes && !runtimes.keys.some((name) => runtimes.get(name, "source").node))
     sandboxes.get("authorizationPolicy").problem('needs a runtime; add one to "runtime.providers"');
 
+  const ofSecrets = policyOf(root.get("server", "secrets"));
+  if (ofSecrets) byPlugin.set("secrets", ofSecrets);
+
   const admin = root.get("server", "admin");
   const policy = policyOf(admin);
   const allowedRoles = raw.server?.admin?.allowedRoles ?? DEFAULT_ADMIN_ROLES;
@@ -79,25 +82,27 @@ export function readAllowedOperations(
   );
 }
 
-function readMembers(list: Field, count: number): PolicyMember[] {
+/** `impliedRole` is for a list whose members name none. */
+export function readMembers(list: Field, count: number, impliedRole?: string): PolicyMember[] {
   const members = new Map<string, PolicyMember>();
   for (let at = 0; at < count; at++) {
     const field = list.get(at);
-    const member = readMember(field);
+    const member = readMember(field, impliedRole);
     if (!member) continue;
     const key = `${member.kind} ${member.value}`;
-    if (members.has(key)) field.problem("names a member a second time; each has one role");
+    if (members.has(key))
+      field.problem(`names a member a second time${impliedRole ? "" : "; each has one role"}`);
     members.set(key, member);
   }
   return [...members.values()];
 }
 
-function readMember(field: Field): PolicyMember | undefined {
+function readMember(field: Field, impliedRole: string | undefined): PolicyMember | undefined {
   if (field.keys.some((key) => field.get(key).invalid)) return undefined;
   const [given, ...others] = Object.entries(SELECTORS).filter(([key]) => field.get(key).node);
   if (!given || others.length > 0)
     return field.problem('needs exactly one of "subjectID", "email" and "group"');
-  const role = field.get("role").text ?? field.get("role").problem("is required");
+  const role = impliedRole ?? field.get("role").text ?? field.get("role").problem("is required");
   const [key, kind] = given;
   const text = field.get(key).text ?? "";
   // As a user's address is stored: only ASCII is folded.
@@ -106,11 +111,11 @@ function readMember(field: Field): PolicyMember | undefined {
 }
 
 /** Roles that no policy gives would look like a restriction, and be none. */
-function requirePolicy(user: Field, roles: Field): void {
+export function requirePolicy(user: Field, roles: Field): void {
   const policy = user.get("authorizationPolicy");
   if (roles.node && !policy.node) roles.problem(`has no effect without ${policy.name}`);
 }
 
-function refuseEmpty(field: Field, roles: readonly string[] | undefined): void {
+export function refuseEmpty(field: Field, roles: readonly string[] | undefined): void {
   if (roles?.length === 0) field.problem("names no role; add one, or remove the field");
 }

@@ -96,21 +96,38 @@ function resolve(
   return ref.get("name").problem(`names "${name}", which ${answer.complaint}`);
 }
 
-/** Gives nothing for a provider that is itself wrong, which the check of its entry reports. */
 function readSecret(provider: Field, name: string, field: Field, env: Environment) {
+  const location = locateBuiltIn(provider, name, field);
+  if (!location) return undefined;
+  if ("variable" in location) {
+    const { variable } = location;
+    return variableOf(env, variable) ?? field.problem(`needs the variable ${variable}; set it`);
+  }
+  const file = readValueFile(location.file);
+  return "text" in file
+    ? file.text
+    : field.problem(`needs ${location.file}, which ${file.failure}`);
+}
+
+/** Where a secret of `source: env` or `source: file` is. */
+export type BuiltInLocation = { readonly variable: string } | { readonly file: string };
+
+/** Gives nothing for a provider that is itself wrong, which the check of its entry reports. */
+export function locateBuiltIn(
+  provider: Field,
+  name: string,
+  field: Field,
+): BuiltInLocation | undefined {
   const source = provider.get("source").text;
   if (source === "env") {
     const prefix = provider.get("config", "prefix");
     if (prefix.invalid) return undefined;
-    const variable = (prefix.text ?? "") + name.toUpperCase().replace(/[^A-Z0-9]/g, "_");
-    return variableOf(env, variable) ?? field.problem(`needs the variable ${variable}; set it`);
+    return { variable: (prefix.text ?? "") + name.toUpperCase().replace(/[^A-Z0-9]/g, "_") };
   }
   const dir = provider.get("config", "dir");
   if (source !== "file" || !dir.text) return undefined;
   if (isAbsolute(name) || name.split("/").includes("..")) {
     return field.problem(`must name a file inside ${dir.name}`);
   }
-  const path = join(dir.resolvePath(dir.text), name);
-  const file = readValueFile(path);
-  return "text" in file ? file.text : field.problem(`needs ${path}, which ${file.failure}`);
+  return { file: join(dir.resolvePath(dir.text), name) };
 }

@@ -4,6 +4,7 @@ import { isLoopbackHost } from "../../sdk/loopback.js";
 import { type ManagementConfig, readAuditLog } from "./administration.js";
 import { readAuthentication } from "./authentication.js";
 import { readAuthorization } from "./authorization.js";
+import { readFetchableSecrets } from "./fetchable-secrets.js";
 import type { Field } from "./field.js";
 import { checkReference } from "./references.js";
 import { readRelay } from "./relay.js";
@@ -73,6 +74,7 @@ export function readServer(root: Field, raw: RawConfig): ServerConfig {
       baseUrl,
     ),
     sandboxes: readSandboxes(field.get("sandboxes"), raw),
+    fetchableSecrets: readFetchableSecrets(root, raw),
     tasks: readTasks(root),
     limits: readLimits(field.get("limits"), server.limits?.maxBodyBytes),
   };

@@ -1,13 +1,16 @@
 import { isUtf8 } from "node:buffer";
 import { closeSync, openSync, readSync } from "node:fs";
+import { readFile, stat } from "node:fs/promises";
 import { messageOf } from "../../sdk/errors.js";
 
 export const MAX_FILE_BYTES = 1024 * 1024;
 const CHUNK_BYTES = 64 * 1024;
 
+export const DOES_NOT_EXIST = "does not exist";
+const TOO_LARGE = { failure: "is larger than 1 MiB" };
 const REASONS: Readonly<Record<string, string>> = {
-  ENOENT: "does not exist",
-  ENOTDIR: "does not exist",
+  ENOENT: DOES_NOT_EXIST,
+  ENOTDIR: DOES_NOT_EXIST,
   EISDIR: "is a folder, not a file",
   EACCES: "is not readable by this user",
 };
@@ -22,15 +25,35 @@ export type TextFile =
 export function readTextFile(path: string): TextFile {
   try {
     const bytes = readAtMost(path, MAX_FILE_BYTES);
-    return bytes ? decodeText(bytes) : { failure: "is larger than 1 MiB" };
+    return bytes ? decodeText(bytes) : TOO_LARGE;
   } catch (error) {
-    return { failure: REASONS[errnoOf(error) ?? ""] ?? `cannot be read (${messageOf(error)})` };
+    return failureOf(error);
   }
 }
 
+function failureOf(error: unknown): { failure: string } {
+  return { failure: REASONS[errnoOf(error) ?? ""] ?? `cannot be read (${messageOf(error)})` };
+}
+
+type ValueFile = { text: string } | { failure: string };
+
 /** Reads a file that holds one value. The line end that editors and `echo` add is not part of it. */
-export function readValueFile(path: string): { text: string } | { failure: string } {
-  const file = readTextFile(path);
+export function readValueFile(path: string): ValueFile {
+  return valueIn(readTextFile(path));
+}
+
+/** The same for a daemon that is serving, which must not block on a slow mount or a pipe. */
+export async function readLiveValueFile(path: string): Promise<ValueFile> {
+  try {
+    const stats = await stat(path);
+    if (!stats.isFile()) return { failure: "is not a regular file" };
+    return stats.size > MAX_FILE_BYTES ? TOO_LARGE : valueIn(decodeText(await readFile(path)));
+  } catch (error) {
+    return failureOf(error);
+  }
+}
+
+function valueIn(file: TextFile): ValueFile {
   if ("failure" in file) return file;
   if (file.lossy) return { failure: "is not UTF-8 text" };
   return { text: file.text.replace(/\r?\n$/, "") };

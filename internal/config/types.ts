@@ -2,6 +2,7 @@ import type { JsonObject } from "../../sdk/json.js";
 import type { ProviderKindName } from "../../sdk/provider/protocol.js";
 import type { AuditLogConfig, ManagementConfig } from "./administration.js";
 import type { EgressPolicy } from "./egress.js";
+import type { FetchableSecret } from "./fetchable-secrets.js";
 import type { RelayConfig } from "./relay.js";
 import type { HostedExecution, RuntimeConfig, SandboxConfig } from "./runtime.js";
 import type { TasksConfig } from "./tasks.js";
@@ -48,6 +49,8 @@ export interface ServerConfig {
   readonly runtime: RuntimeConfig;
   readonly relay: RelayConfig | undefined;
   readonly sandboxes: SandboxConfig;
+  /** With none, there is no plugin `secrets`. */
+  readonly fetchableSecrets: readonly FetchableSecret[];
   readonly tasks: TasksConfig;
 }
 

@@ -7,7 +7,7 @@ import { createTelemetry, silenced } from "../telemetry/index.js";
 import { Daemon } from "./daemon.js";
 import { checkIsolation } from "./isolation.js";
 import { portTrouble } from "./port.js";
-import { withSecretsProviders } from "./secrets.js";
+import { outlastsLoading, withSecretsProviders } from "./secrets.js";
 
 /** An image may have to be pulled. */
 const AGENT_LOOKUP_MS = 60_000;
@@ -47,8 +47,15 @@ async function checkManagementPort({ config: { server } }: Deployment): Promise<
   return [{ status: "ok", message: `can listen on ${host}:${port} for management` }];
 }
 
-function checkSecretsProviders(deployment: Deployment, env: Environment): Promise<Finding[]> {
-  return withSecretsProviders(deployment, env, (starts) => starts.flatMap(findingsOf));
+/** Those that run beside the daemon are checked with its other providers. */
+function checkSecretsProviders(
+  { config, providers }: Deployment,
+  env: Environment,
+): Promise<Finding[]> {
+  const brief = providers.filter(({ entry }) => !outlastsLoading(entry, config.server));
+  return withSecretsProviders({ config, providers: brief }, env, (starts) =>
+    starts.flatMap(findingsOf),
+  );
 }
 
 async function checkProviders(deployment: Deployment, env: Environment): Promise<Finding[]> {

@@ -18,6 +18,7 @@ import { adoptKey, checkKeys } from "../identity/key-rotation.js";
 import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
 import { createSandboxes, type Sandboxes, sandboxPlugin } from "../sandboxes/index.js";
+import { secretsPlugin } from "../secrets/index.js";
 import { AuditLog, type Store } from "../store/index.js";
 import { createGit } from "../tasks/git/index.js";
 import { createTasks } from "../tasks/index.js";
@@ -31,6 +32,7 @@ import { callbacksOf } from "./callbacks.js";
 import { reviewIsolation } from "./isolation.js";
 import { openPlugin, warnOfCatalogs } from "./plugins.js";
 import { recordsOf } from "./records.js";
+import { outlastsLoading } from "./secrets.js";
 import { lazyTurnMcp } from "./turn-mcp.js";
 import { Upstreams } from "./upstreams.js";
 
@@ -56,8 +58,7 @@ export class Daemon {
 
   constructor(deployment: Deployment, telemetry: Telemetry, environment: NodeJS.ProcessEnv) {
     const config = deployment.config.server;
-    // Secrets providers did their work while the config was loaded.
-    const providers = deployment.providers.filter(({ entry }) => entry.kind !== "secrets");
+    const providers = deployment.providers.filter(({ entry }) => outlastsLoading(entry, config));
     const host = new Host({ ...deployment, providers }, telemetry, environment);
     const { store, keys } = recordsOf(host, config);
     const identity = createIdentity({
@@ -140,6 +141,8 @@ export class Daemon {
     if (host.ofKind("agent").length > 0) plugins.add(sessionsPlugin(agents));
     if (host.ofKind("runtime").length > 0)
       plugins.add(sandboxPlugin(sandboxes, (token) => this.#portUrl(token)));
+    if (config.fetchableSecrets.length > 0)
+      plugins.add(secretsPlugin({ config, access, host, environment, telemetry }));
     const started = new Promise<void>((resolve) => {
       this.#announceStart = resolve;
     });

@@ -1,15 +1,25 @@
-import { toGestaltError } from "../../sdk/errors.js";
 import { SecretsProvider } from "../../sdk/gen/gestalt/provider/v1/secrets_pb.js";
 import { createClient } from "../../sdk/rpc/index.js";
 import type { Deployment } from "../artifacts/index.js";
 import type { SecretAnswer, SecretAnswers, SecretRequests } from "../config/secret-refs.js";
-import type { Environment } from "../config/types.js";
+import type { Environment, ProviderEntry, ServerConfig } from "../config/types.js";
 import { type FirstStart, Host } from "../host/index.js";
+import { complaintOf } from "../secrets/index.js";
 import { createTelemetry, printable, silenced } from "../telemetry/index.js";
 
 const READS_AT_ONCE = 8;
 
 type Providers = Pick<Deployment, "config" | "providers">;
+
+/** A secrets provider has done its work once the config is loaded, unless callers fetch from it. */
+export function outlastsLoading({ kind, name }: ProviderEntry, config: ServerConfig): boolean {
+  return (
+    kind !== "secrets" ||
+    config.fetchableSecrets.some(
+      ({ location }) => "provider" in location && location.provider === name,
+    )
+  );
+}
 
 /**
  * Runs the secrets providers for as long as `work` takes. What they print is not logged, since the
@@ -72,21 +82,4 @@ async function readAll(
   };
   await Promise.all(Array.from({ length: READS_AT_ONCE }, reader));
   return answers;
-}
-
-/** The provider's channel has masked the message, and put the label in those that need it. */
-function complaintOf(thrown: unknown, label: string): string {
-  const { code, message } = toGestaltError(thrown);
-  switch (code) {
-    case "not_found":
-      return `does not exist in ${label}; create it, or correct the name`;
-    case "permission_denied":
-    case "unauthenticated":
-      return `${label} is not allowed to read: ${printable(message)}; check its credentials and their rights`;
-    case "unavailable":
-    case "deadline_exceeded":
-      return `cannot be reached: ${printable(message)}; check its address and the network`;
-    default:
-      return `cannot be read: ${printable(message)}`;
-  }
 }

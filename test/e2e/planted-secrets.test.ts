@@ -55,6 +55,7 @@ test("no secret reaches a log, a reply, an export, an argument or the database",
     otlpHeader: random(),
     byFieldName: random(),
     byRef: random(),
+    fetched: random(),
     inUrl: random(),
     inEnvironment: random(),
     forgedBearer: random(),
@@ -67,12 +68,13 @@ test("no secret reaches a log, a reply, an export, an argument or the database",
   };
   const daemon = daemonForTest({
     sources: { careless: "plugin:test/fixtures/careless-plugin.ts" },
-    env: { MODEL_KEY: secrets.modelKey, BY_REF: secrets.byRef },
+    env: { MODEL_KEY: secrets.modelKey, BY_REF: secrets.byRef, FETCHED: secrets.fetched },
     overlay: {
       server: {
         encryptionKey: secrets.encryptionKey,
         previousEncryptionKeys: [secrets.previousKey],
         admin: { authorizationPolicy: "admins" },
+        secrets: { fetchable: { fetched: { members: [{ email: "ada@example.com" }] } } },
       },
       authorization: {
         policies: { admins: { members: [{ subjectID: "user:root", role: "admin" }] } },
@@ -156,6 +158,14 @@ test("no secret reaches a log, a reply, an export, an argument or the database",
     expect((await call("/api/v1/auth/me", {}, headers)).status).toBe(200);
     await call("/api/v1/tokens", {}, headers);
   }
+
+  const wanted = { body: { name: "fetched" } };
+  const fetched = await send(daemon, "/api/v1/secrets/fetch", {
+    ...wanted,
+    headers: bearer(secrets.userToken),
+  });
+  expect(fetched.json.value).toBe(secrets.fetched);
+  expect((await call("/api/v1/secrets/fetch", wanted)).status).toBe(404);
 
   // They are also put where they do not belong.
   for (const bad of [secrets.forgedBearer, `${secrets.userToken}x`])

@@ -10,7 +10,8 @@ const role = {
 export const roles = (description: string) =>
   ({ type: "array", description, items: role, uniqueItems: true }) as const;
 
-const member = fields("A role, and one of subjectID, email and group.", {
+/** The ways to name a member. */
+export const SELECTOR_FIELDS = {
   subjectID: {
     ...text("A subject, such as user:ada or service_account:ci."),
     pattern: "^(user|service_account|system):[A-Za-z0-9][\\w.@+-]{0,127}$",
@@ -22,6 +23,10 @@ const member = fields("A role, and one of subjectID, email and group.", {
     patternErrorMessage: "must be one email address",
   },
   group: filledText("Everyone in this group."),
+} as const;
+
+const member = fields("A role, and one of subjectID, email and group.", {
+  ...SELECTOR_FIELDS,
   role: { ...role, description: "Required. Any name that allowedRoles uses." },
 });
 

@@ -1,6 +1,7 @@
 import { roles } from "./authorization.js";
 import { duration, fields, filledText, names, text } from "./fields.js";
 import { sandboxes } from "./runtime.js";
+import { secrets } from "./secrets.js";
 import { tasks } from "./tasks.js";
 
 const rate = <const Requests extends object>(description: string, requests: Requests) =>
@@ -96,6 +97,7 @@ export const server = fields("The daemon itself.", {
     }),
   }),
   sandboxes,
+  secrets,
   tasks,
   admin: fields("Who may use the admin API.", {
     authorizationPolicy: filledText(

@@ -1,0 +1,2 @@
+export { complaintOf } from "./complaint.js";
+export { secretsPlugin } from "./plugin.js";
