@@ -10,6 +10,7 @@ import { mcpCalls } from "./mcp-calls.js";
 import { nestedGroups } from "./nested-groups.js";
 import { openApiLoad } from "./openapi-load.js";
 import { postgresAppends } from "./postgres-appends.js";
+import { relayCommand } from "./relay-command.js";
 import { replicaDelay } from "./replica-delay.js";
 import { sandboxes } from "./sandboxes.js";
 import { slowReader } from "./slow-reader.js";
@@ -30,6 +31,7 @@ const BENCHMARKS = new Map<string, Benchmark>([
   ["mcp-calls", mcpCalls],
   ["openapi-load", openApiLoad],
   ["sandboxes", sandboxes],
+  ["relay-command", relayCommand],
   ["postgres-appends", postgresAppends],
   ["tasks", tasks],
   ["workflow-events", workflowEvents],

@@ -9,6 +9,7 @@ import { addConfigCommands } from "./config/commands.js";
 import type { GlobalFlags } from "./context.js";
 import { addMcpCommand } from "./mcp/commands.js";
 import { addPluginCommands } from "./plugin/commands.js";
+import { addRelayCommand } from "./relay/commands.js";
 import { addSandboxCommands } from "./sandbox/commands.js";
 import { addTaskCommands } from "./task/commands.js";
 import { addWorkflowCommands } from "./workflow/commands.js";
@@ -65,6 +66,7 @@ export function createProgram(host: NodeJS.Process): Command {
   addPluginCommands(program, run);
   addAgentCommands(program, run);
   addSandboxCommands(program, run);
+  addRelayCommand(program, run);
   addTaskCommands(program, run);
   addWorkflowCommands(program, run);
   addMcpCommand(program, run);

@@ -16,7 +16,7 @@ export interface Greeting {
 }
 
 export async function handshake(
-  entry: ProviderEntry,
+  entry: Pick<ProviderEntry, "kind" | "name" | "config">,
   channel: Channel,
   options: CallOptions,
 ): Promise<Greeting> {
@@ -63,7 +63,10 @@ async function optional<T>(call: Promise<T>): Promise<T | undefined> {
   }
 }
 
-async function introduction<T>({ kind }: ProviderEntry, call: Promise<T>): Promise<T> {
+async function introduction<T>(
+  { kind }: Pick<ProviderEntry, "kind">,
+  call: Promise<T>,
+): Promise<T> {
   const answer = await optional(call);
   if (answer) return answer;
   throw new Error(`it does not serve the protocol of kind ${kind}`);

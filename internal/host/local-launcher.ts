@@ -48,11 +48,12 @@ export function localLauncher(
   };
 }
 
-function processOf(
+/** A provider that has been started, and is to listen on `socketPath`. */
+export function processOf(
   child: ProcessGroup,
   program: string,
   socketPath: string,
-  { onOutput }: LaunchRequest,
+  { onOutput }: Pick<LaunchRequest, "onOutput">,
 ): Process {
   child.stdin.end();
   forEachLine(child.stdout, (line) => onOutput("stdout", line));

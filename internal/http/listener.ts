@@ -1,4 +1,4 @@
-import type { Server } from "node:http";
+import type { IncomingMessage, Server } from "node:http";
 import type { Socket } from "node:net";
 import type { FastifyInstance, FastifyReply } from "fastify";
 import { within } from "../../sdk/async/within.js";
@@ -17,6 +17,7 @@ import { originGuard } from "./origin-guard.js";
 import type { PortDoor } from "./ports/door.js";
 import { fullPath, type Request, type Route } from "./route.js";
 import type { UiDoor } from "./ui/door.js";
+import { isWebSocket, takeUpgrades } from "./upgrades.js";
 
 declare module "fastify" {
   interface FastifyInstance {
@@ -60,6 +61,7 @@ export async function openListener(
   const app = createApp(config, telemetry, { whereElse, rewriteUrl: ports?.routedUrl, pages });
   app.decorate("gate", parts.gate);
   ports?.addTo(app);
+  addWebSockets(app, routes, parts);
   addBrowserPolicy(app, routes, parts);
   addRoutes(app, routes, parts);
   const silent = silentConnections(app.server);
@@ -86,6 +88,19 @@ function silentConnections(server: Server): () => Socket[] {
     if (!open.has(socket)) open.add(socket.once("close", () => open.delete(socket)));
   });
   return () => [...open].filter(({ bytesRead }) => bytesRead === 0);
+}
+
+/** A handshake is routed as any request is, so it passes the same checks. */
+function addWebSockets(app: FastifyInstance, routes: readonly Route[], { ports }: ListenerParts) {
+  const paths = routes.filter(({ status }) => status === 101).map(fullPath);
+  const isWanted = (request: IncomingMessage) =>
+    ports?.has(request) || paths.includes(request.url?.split("?", 1)[0] ?? "");
+  if (!ports && paths.length === 0) return;
+  takeUpgrades(
+    app.server,
+    (request) => isWebSocket(request) && isWanted(request),
+    (request, response) => app.routing(request, response),
+  );
 }
 
 function addBrowserPolicy(

@@ -75,7 +75,7 @@ export interface RouteSpec<
   readonly lenient?: boolean;
   /** Request headers that it reads, each with its meaning. */
   readonly headers?: Readonly<Record<string, string>>;
-  /** 200 unless given. */
+  /** 200 unless given. With 101, it takes a WebSocket. */
   readonly status?: number;
   /** The reply's schema for each media type. */
   readonly replies: Readonly<Record<string, object>>;

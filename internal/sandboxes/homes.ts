@@ -7,7 +7,7 @@ import { hasCode } from "../../sdk/errors.js";
 import type { Home } from "../store/index.js";
 import { ElsewhereError } from "./errors.js";
 import { markOf } from "./ids.js";
-import type { Runtimes } from "./runtimes.js";
+import { entryOf, type Runtimes } from "./runtimes.js";
 
 const LIST_TIMEOUT_MS = 10_000;
 const MAX_REMEMBERED = 10_000;
@@ -18,6 +18,7 @@ const ABSENT_MS = 10_000;
 interface Held {
   readonly id: string;
   readonly provider: string;
+  readonly owner: string;
   readonly home?: Home | undefined;
 }
 
@@ -27,25 +28,25 @@ interface Held {
  */
 export class Homes {
   readonly #runtimes: Runtimes;
-  readonly #stateFolder: string;
+  readonly #own: () => Home;
   readonly #listed = new LRUCache<string, boolean>({ max: MAX_REMEMBERED, ttl: PRESENT_MS });
-  #own: Home | undefined;
 
   constructor(runtimes: Runtimes, stateFolder: string) {
     this.#runtimes = runtimes;
-    this.#stateFolder = stateFolder;
+    this.#own = homeOf(stateFolder);
   }
 
   get own(): Home {
-    this.#own ??= { id: idIn(this.#stateFolder), host: hostname() };
-    return this.#own;
+    return this.#own();
   }
 
-  async reaches({ id, provider, home }: Held): Promise<boolean> {
+  async reaches({ id, provider, owner, home }: Held): Promise<boolean> {
+    const absence = this.#absenceOf(provider, owner);
+    if (absence) return !(await absence);
     if (home?.id === this.own.id) return true;
     const known = this.#listed.get(id);
     if (known !== undefined) return known;
-    const runtime = this.#runtimes.find(provider);
+    const runtime = this.#runtimes.find(provider, owner);
     if (!runtime) return home === undefined;
     const isListed = await runtime.client.list({}, { deadline: Date.now() + LIST_TIMEOUT_MS }).then(
       ({ sandboxes, snapshots }) => sandboxes.includes(id) || snapshots.includes(id),
@@ -60,14 +61,35 @@ export class Homes {
   }
 
   async require(held: Held): Promise<void> {
+    const { id, provider, owner, home } = held;
+    const absence = this.#absenceOf(provider, owner);
+    if (absence) {
+      const error = await absence;
+      if (error) throw error;
+      return;
+    }
     if (await this.reaches(held)) return;
-    const { id, provider, home } = held;
     const what = `${markOf("snapshot", id) ? "snapshot" : "sandbox"} ${id}`;
     const where = home ? ` (${home.host})` : ", or is lost";
     throw new ElsewhereError(
       `${what} lives on another replica's machine${where}, and runtime "${provider}" cannot reach it from this one (${this.own.host}); send the call to that replica, or give all replicas a runtime that they share`,
     );
   }
+
+  /** Undefined unless the backend dials in. Then it is reached from wherever it is connected. */
+  #absenceOf(provider: string, owner: string) {
+    const fleet = this.#runtimes.fleets.find(({ entry }) => entry === entryOf(provider));
+    return fleet?.absenceOf?.(provider, owner);
+  }
+}
+
+/** This replica, as records name it. The folder is read at the first call. */
+export function homeOf(stateFolder: string): () => Home {
+  let home: Home | undefined;
+  return () => {
+    home ??= { id: idIn(stateFolder), host: hostname() };
+    return home;
+  };
 }
 
 /** The file appears whole, and of two daemons that race to make it, both read the same. */

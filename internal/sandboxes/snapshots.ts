@@ -92,7 +92,7 @@ export class Snapshots {
     };
   }
 
-  async #remove({ id, provider }: SnapshotRecord): Promise<void> {
+  async #remove({ id, provider, owner }: SnapshotRecord): Promise<void> {
     const { records, runtimes, log, stopping: signal } = this.#context;
     const options = { signal, deadline: Date.now() + STEP_TIMEOUT_MS };
     try {
@@ -100,7 +100,7 @@ export class Snapshots {
       if (await records.isBeingForked(id)) return;
       // One that lives on another replica's machine becomes a stray there.
       await runtimes
-        .find(provider)
+        .find(provider, owner)
         ?.client.deleteSnapshot({ id }, options)
         .catch((error) => {
           if (!hasCode(error, "not_found", "unimplemented")) throw error;

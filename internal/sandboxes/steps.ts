@@ -103,7 +103,7 @@ export class Steps {
     const { id } = record;
     if (step === "destroy") {
       // If its runtime is configured again, the sandbox is a stray there.
-      await runtimes.find(record.provider)?.client.destroy({ id }, options);
+      await runtimes.find(record.provider, record.owner)?.client.destroy({ id }, options);
       return {};
     }
     const { client } = runtimes.holding(record);

@@ -4,6 +4,7 @@ import { Refs, type SessionRef, type TurnRef } from "./agent-refs.js";
 import { AuditRecords } from "./audit/records.js";
 import { ConnectionRecords } from "./connection-records.js";
 import { IdentityRecords } from "./identity-records.js";
+import { MachineRecords } from "./machine-records.js";
 import { RateRecords } from "./rate-records.js";
 import { SandboxRecords } from "./sandbox-records.js";
 import { StepRecords } from "./step-records.js";
@@ -35,6 +36,7 @@ export class Store {
   readonly audit: AuditRecords;
   readonly connections: ConnectionRecords;
   readonly sandboxes: SandboxRecords;
+  readonly machines: MachineRecords;
   readonly tasks: TaskRecords;
   readonly webhooks: WebhookRecords;
   readonly workflowDefinitions: WorkflowDefinitionRecords;
@@ -49,6 +51,7 @@ export class Store {
     this.audit = new AuditRecords(db);
     this.connections = new ConnectionRecords(db);
     this.sandboxes = new SandboxRecords(db);
+    this.machines = new MachineRecords(db);
     this.tasks = new TaskRecords(db);
     this.webhooks = new WebhookRecords(db);
     this.workflowDefinitions = new WorkflowDefinitionRecords(db);
@@ -64,7 +67,7 @@ export class Store {
     await checkStoredFormat(this.db, FORMAT_VERSION);
     const { sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks } = this;
     const all = [sessions, turns, identity, audit, connections, sandboxes, tasks, webhooks];
-    const more = [this.rates, this.steps, this.workflowDefinitions];
+    const more = [this.rates, this.steps, this.workflowDefinitions, this.machines];
     await Promise.all([...all, ...more].map((records) => records.prepare()));
   }
 }

@@ -6,10 +6,10 @@ import { ProviderDownError } from "../../host/index.js";
 import { ElsewhereError } from "../../sandboxes/errors.js";
 import type { Sandboxes } from "../../sandboxes/index.js";
 import { closeSignal, cut, discardRest, liftDeadline } from "../streamed-body.js";
+import { UpgradeResponse } from "../upgrades.js";
 import { PORTS_PATH, type PortAddress, portLocator } from "./address.js";
 import { forward } from "./forward.js";
 import { fixedHeaders, preflightHeaders } from "./headers.js";
-import { isWebSocket, takeUpgrades } from "./upgrades.js";
 
 const MAX_CONNECTIONS = 1024;
 const MAX_CONNECTIONS_PER_URL = 128;
@@ -35,7 +35,6 @@ export class PortDoor {
   readonly #locate: ReturnType<typeof portLocator>;
   /** The replies that are under way, by token. */
   readonly #open = new Map<string, Set<FastifyReply>>();
-  readonly #upgrading = new WeakSet<IncomingMessage>();
   #count = 0;
   #closed = false;
 
@@ -58,14 +57,10 @@ export class PortDoor {
       else done();
     });
     app.all(ROUTE, () => Promise.reject(unknownUrl()));
-    takeUpgrades(
-      app.server,
-      (request) => isWebSocket(request) && this.routedUrl(request) === ROUTE,
-      (request, response) => {
-        this.#upgrading.add(request);
-        app.routing(request, response);
-      },
-    );
+  }
+
+  has(request: IncomingMessage): boolean {
+    return this.routedUrl(request) === ROUTE;
   }
 
   close(): void {
@@ -94,7 +89,7 @@ export class PortDoor {
       const tunnel = (await this.#parts.sandboxes.connect(token)).on("error", () => {});
       if (closed.aborted) return void tunnel.destroy();
       closed.addEventListener("abort", () => tunnel.destroy());
-      const upgrading = this.#upgrading.has(request);
+      const upgrading = reply.raw instanceof UpgradeResponse;
       await forward(tunnel, { address, request, response: reply.raw, upgrading });
       reply.hijack();
     } catch (error) {

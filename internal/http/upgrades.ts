@@ -4,6 +4,9 @@ import { Socket } from "node:net";
 export const isWebSocket = ({ method, headers }: IncomingMessage) =>
   method === "GET" && headers.upgrade?.toLowerCase() === "websocket";
 
+/** The reply to a request whose socket Node has let go of, so that another protocol may take it. */
+export class UpgradeResponse extends ServerResponse {}
+
 /**
  * Gives `serve` the requests to upgrade that `wanted` chooses, each with a response on its socket. Node
  * hands over all or none, so the others are read again as plain requests: some clients offer h2c with each.
@@ -20,7 +23,7 @@ export function takeUpgrades(
       return server.emit("connection", socket);
     }
     socket.on("error", () => {}).unshift(early);
-    const response = new ServerResponse(request);
+    const response = new UpgradeResponse(request);
     try {
       response.assignSocket(socket);
     } catch {
