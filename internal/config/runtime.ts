@@ -2,7 +2,7 @@ import { parseDuration } from "../../sdk/duration.js";
 import type { Field } from "./field.js";
 import { checkReference, defaultEntry } from "./references.js";
 import type { RawConfig, RawEntry } from "./schema/index.js";
-import { execution, sandboxes } from "./schema/runtime.js";
+import { execution, routing, sandboxes } from "./schema/runtime.js";
 
 const DAY_MS = 86_400_000;
 /** Node's timers fire at once when given much more than this. */
@@ -17,7 +17,29 @@ export interface RuntimeConfig {
   readonly requireIsolation: boolean;
   /** Those of `source: file`, which no hosted provider may see. */
   readonly secretFolders: readonly string[];
+  /** By entry. */
+  readonly routing: ReadonlyMap<string, RoutingSettings>;
 }
+
+export type Offer = keyof typeof routing.properties.offers.properties;
+
+/** What the operator says of a runtime. Undefined is unknown. */
+export interface RoutingSettings {
+  readonly automatic: boolean;
+  readonly pricePerHourUsd?: number | undefined;
+  readonly isolation?: (typeof routing.properties.isolation.enum)[number] | undefined;
+  readonly maxLifetimeMs?: number | undefined;
+  readonly startTimeoutMs: number;
+  readonly retryAfterMs: number;
+  readonly offers: { readonly [Name in Offer]?: boolean | undefined };
+}
+
+export const DEFAULT_ROUTING: RoutingSettings = {
+  automatic: true,
+  startTimeoutMs: parseDuration(routing.properties.startTimeout.default) ?? 0,
+  retryAfterMs: parseDuration(routing.properties.retryAfter.default) ?? 0,
+  offers: {},
+};
 
 export interface SandboxConfig {
   readonly idleTimeoutMs: number;
@@ -49,7 +71,7 @@ export interface Pool {
 
 export const isLocalDriver = (entry: Field) => entry.get("driver").node !== undefined;
 
-export function readRuntimes(root: Field, { server }: RawConfig): RuntimeConfig {
+export function readRuntimes(root: Field, { server, runtime }: RawConfig): RuntimeConfig {
   const section = root.get("runtime", "providers");
   const local = section.keys.filter((name) => isLocalDriver(section.get(name)));
   for (const name of local) {
@@ -63,7 +85,30 @@ export function readRuntimes(root: Field, { server }: RawConfig): RuntimeConfig 
     const dir = secrets.get(name, "config", "dir");
     return dir.text && secrets.get(name, "source").text === "file" ? dir.resolvePath(dir.text) : [];
   });
-  return { local, defaultHosted: defaultHostedOf(root), requireIsolation, secretFolders };
+  const settings = section.keys.map((name) => {
+    const raw = runtime?.providers?.[name]?.routing;
+    return [name, readRouting(section.get(name, "routing"), raw)] as const;
+  });
+  return {
+    ...{ local, requireIsolation, secretFolders },
+    defaultHosted: defaultHostedOf(root),
+    routing: new Map(settings),
+  };
+}
+
+type RawRuntime = NonNullable<NonNullable<RawConfig["runtime"]>["providers"]>[string];
+
+function readRouting(field: Field, raw: NonNullable<RawRuntime>["routing"]): RoutingSettings {
+  const { automatic = true, pricePerHourUsd, isolation, offers = {} } = raw ?? {};
+  const time = (name: "startTimeout" | "retryAfter") =>
+    readTime(field.get(name), routing.properties[name].default, DAY_MS);
+  const lifetime = field.get("maxLifetime");
+  return {
+    ...{ automatic, pricePerHourUsd, isolation, offers },
+    maxLifetimeMs: lifetime.text ? readTime(lifetime, lifetime.text, 3650 * DAY_MS) : undefined,
+    startTimeoutMs: time("startTimeout"),
+    retryAfterMs: time("retryAfter"),
+  };
 }
 
 export function readSandboxes(field: Field, { server }: RawConfig): SandboxConfig {

@@ -11,6 +11,7 @@ export const PLUGIN = "sandbox";
 
 /** The operations of the built-in plugin. Each method of the service counts as one of them. */
 export type Operation =
+  | "recommend"
   | ("create" | "list" | "get" | "delete" | "suspend" | "resume" | "exec" | "run")
   | ("read_file" | "write_file" | "delete_file" | "make_directory" | "list_files")
   | ("snapshot" | "list_snapshots" | "delete_snapshot" | "create_ref" | "revoke_ref")
@@ -47,6 +48,17 @@ export async function admit(
   } catch (error) {
     if (hasCode(error, "permission_denied"))
       audit(caller, { provider: PLUGIN, operation, allowed: false, error: "permission_denied" });
+    throw error;
+  }
+}
+
+/** For what a call would also do if it could. A refusal is not audited, as nobody asked for it. */
+export async function isAdmitted(catalogs: Catalogs, caller: Caller, operation: Operation) {
+  try {
+    await admit(catalogs, () => {}, caller, operation);
+    return true;
+  } catch (error) {
+    if (hasCode(error, "permission_denied")) return false;
     throw error;
   }
 }

@@ -1,5 +1,5 @@
 import { randomUUID } from "node:crypto";
-import type { SandboxConfig } from "../config/runtime.js";
+import type { RoutingSettings, SandboxConfig } from "../config/runtime.js";
 import type { SealedJson } from "../connections/sealed-json.js";
 import type { SandboxRecords } from "../store/index.js";
 import type { Log, Provenance } from "../telemetry/index.js";
@@ -8,7 +8,7 @@ import type { Homes } from "./homes.js";
 import type { IdKind } from "./ids.js";
 import type { Ledger } from "./ledger.js";
 import type { Measurements } from "./routing/measurements.js";
-import type { Runtimes } from "./runtimes.js";
+import type { Runtime, Runtimes } from "./runtimes.js";
 
 export type Variables = Readonly<Record<string, string>>;
 
@@ -25,6 +25,7 @@ export interface SandboxContext {
   readonly log: Log;
   /** Aborts when the daemon stops. */
   readonly stopping: AbortSignal;
+  settingsOf(runtime: Runtime): RoutingSettings;
   newId(kind: IdKind): Promise<string>;
   /** Audits `sandbox.<action>`. `name` is the snapshot, ref or port that it concerns. */
   audit(from: Provenance, action: string, id: string, more?: Audited): void;

@@ -1,5 +1,6 @@
+import type { SandboxRouting } from "../../sdk/client/schemas/routing.js";
 import type { NewSandboxRequest } from "../../sdk/client/schemas/sandboxes.js";
-import { GestaltError } from "../../sdk/errors.js";
+import { GestaltError, toGestaltError, unlessNotFound } from "../../sdk/errors.js";
 import type { Access } from "../access/index.js";
 import type { Caller } from "../identity/caller.js";
 import { fingerprintOf, keyReused, keyScopeOf } from "../identity/idempotency.js";
@@ -10,11 +11,28 @@ import { allowedHostsOf, isTrusted } from "./egress.js";
 import { conflict, ended, invalid, stopping } from "./errors.js";
 import { isOver, type Lifecycle } from "./lifecycle.js";
 import { MAX_METADATA_BYTES, WORKSPACE_TTL_MS } from "./limits.js";
-import { checkSize, checkVariables, durationOf } from "./requests.js";
+import { checkSize, checkVariables, cutText, durationOf } from "./requests.js";
+import { asksForRouting, lifeOf } from "./routing/needs.js";
+import type { Route, Router } from "./routing/router.js";
+import { blankRecord, type Started, type StartOptions, type Starts } from "./routing/starts.js";
+import type { Runtime } from "./runtimes.js";
 import type { WorkspaceRequest } from "./service.js";
 import type { SessionTies } from "./session-ties.js";
 
+const MAX_CAUSE_BYTES = 300;
+
 type Key = Pick<SandboxRecord, "key" | "request" | "isWorkspace">;
+
+interface Parts {
+  readonly lifecycle: Lifecycle;
+  readonly ties: SessionTies;
+  readonly access: Access;
+  readonly starts: Starts;
+  readonly router: Router;
+}
+
+/** `rival` is the record that already has the idempotency key. */
+type Attempt = Started | { readonly rival: SandboxRecord };
 
 /** Makes a sandbox, once for each idempotency key, and within its owner's quota. */
 export class Creator {
@@ -22,12 +40,16 @@ export class Creator {
   readonly #lifecycle: Lifecycle;
   readonly #ties: SessionTies;
   readonly #access: Access;
+  readonly #starts: Starts;
+  readonly #router: Router;
 
-  constructor(context: SandboxContext, lifecycle: Lifecycle, ties: SessionTies, access: Access) {
+  constructor(context: SandboxContext, { lifecycle, ties, access, starts, router }: Parts) {
     this.#context = context;
     this.#lifecycle = lifecycle;
     this.#ties = ties;
     this.#access = access;
+    this.#starts = starts;
+    this.#router = router;
   }
 
   create(caller: Caller, request: NewSandboxRequest): Promise<SandboxRecord> {
@@ -47,7 +69,9 @@ export class Creator {
           `sandbox ${record.id} was made with a narrowed token, which could take your credentials from it; go on with that token, or delete the sandbox`,
         );
       }
-      return record.state === "provisioning" ? this.#repeat(caller, record, record) : record;
+      const made =
+        record.state === "provisioning" ? await this.#repeat(caller, record, record) : record;
+      if (made) return made;
     }
     const runtime = await runtimes.chooseFor(caller, provider);
     const can = await runtime.capabilities();
@@ -62,40 +86,114 @@ export class Creator {
   }
 
   async #create(caller: Caller, request: NewSandboxRequest, key: Key): Promise<SandboxRecord> {
-    const { records, gates } = this.#context;
-    const earlier = key.key && (await records.byKey(key.key));
-    if (earlier) return this.#repeat(caller, earlier, key);
-    const draft = { ...(await this.#draft(caller, request)), ...key };
-    const record = await gates.change(draft.id, async () => {
-      const added = await this.#add(caller, draft, request);
-      return added.id === draft.id ? this.#lifecycle.provision(added, caller) : added;
-    });
-    if (record.id !== draft.id) return this.#repeat(caller, record, key);
-    // A session that was archived meanwhile may have missed the record.
-    if (await this.#ties.endIfArchived(record)) throw archived(record.sessionId);
-    return record;
+    for (;;) {
+      const rival = key.key && (await this.#context.records.byKey(key.key));
+      const attempt = rival ? { rival } : await this.#place(caller, request, key);
+      if ("error" in attempt) throw attempt.error;
+      if ("record" in attempt) {
+        const { record } = attempt;
+        // A session that was archived meanwhile may have missed the record.
+        if (await this.#ties.endIfArchived(record)) throw archived(record.sessionId);
+        return record;
+      }
+      const record = await this.#repeat(caller, attempt.rival, key);
+      if (record) return record;
+    }
   }
 
+  /** Undefined if its start fell through to another backend, which freed the key. */
   async #repeat(caller: Caller, { id, request }: SandboxRecord, key: Key) {
     if (request !== key.request) throw keyReused();
     const settle = () => this.#lifecycle.apply(id, caller, () => undefined);
-    const record = await this.#context.gates.request(id, settle);
+    const record = await unlessNotFound(this.#context.gates.request(id, settle));
+    if (!record || record.isHidden) return undefined;
     if (record.state === "failed") throw ended(record);
     return record;
   }
 
-  async #draft(caller: Caller, request: NewSandboxRequest): Promise<SandboxRecord> {
-    const { config, ledger, homes, newId } = this.#context;
-    const { sessionId, cleanup, metadata, env = {} } = request;
-    const createdAt = Date.now();
-    const ttlMs = durationOf("ttl", request.ttl, config.maxTtlMs) ?? config.ttlMs;
-    const idleMs = durationOf("idleTimeout", request.idleTimeout, config.maxTtlMs);
+  async #place(caller: Caller, given: NewSandboxRequest, key: Key): Promise<Attempt> {
+    const { runtimes } = this.#context;
+    await this.#check(caller, given);
+    const { holder, request } = await this.#withOrigin(caller, given);
+    if (asksForRouting(request) || (request.provider === undefined && !runtimes.default))
+      return this.#follow(caller, request, key, await this.#router.route(caller, request));
+    const runtime = holder ?? (await runtimes.chooseFor(caller, request.provider));
+    const draft = { ...(await this.#draft(caller, request, runtime)), ...key };
+    return this.#attempt(caller, runtime, draft, request, {});
+  }
+
+  /**
+   * Each attempt is a record of its own. The commit that fails one also frees its key, quota and
+   * sealed variables, and leaves its removal to be retried, so a crash between two loses nothing.
+   */
+  async #follow(
+    caller: Caller,
+    request: NewSandboxRequest,
+    key: Key,
+    route: Route,
+  ): Promise<Attempt> {
+    const failed: NonNullable<SandboxRouting["failedAttempts"]> = [];
+    for (const runtime of route.order) {
+      const hasFallback = runtime !== route.order.at(-1);
+      const timeoutMs = hasFallback ? this.#context.settingsOf(runtime).startTimeoutMs : undefined;
+      const routing = {
+        ...route.routing,
+        ...(failed.length > 0 && { failedAttempts: [...failed] }),
+      };
+      const attempt = await this.#draft(caller, request, runtime).then(
+        (draft): Attempt | Promise<Attempt> => {
+          // What a backend can do may have changed since it was ranked.
+          if (!draft.allowedHosts && route.confined.has(runtime))
+            return { error: conflict("it no longer limits a sandbox's hosts"), blame: "backend" };
+          const options = { timeoutMs, hasFallback, isHurried: true };
+          const record = { ...draft, ...key, routing };
+          return this.#attempt(caller, runtime, record, request, options);
+        },
+        (error): Attempt => ({ error: toGestaltError(error), blame: "backend" }),
+      );
+      if (!("error" in attempt) || attempt.blame === "request" || route.order.length === 1)
+        return attempt;
+      const error = cutText(attempt.error.message, MAX_CAUSE_BYTES);
+      failed.push({ provider: runtime.name, error });
+    }
+    const causes = failed.map(({ provider, error }) => `"${provider}": ${error}`).join("; ");
+    throw new GestaltError("unavailable", `no runtime could start the sandbox: ${causes}`);
+  }
+
+  #attempt(
+    caller: Caller,
+    runtime: Runtime,
+    draft: SandboxRecord,
+    request: NewSandboxRequest,
+    options: StartOptions,
+  ): Promise<Attempt> {
+    return this.#context.gates.change(draft.id, async () => {
+      const added = await this.#add(caller, draft, request);
+      if (added.id !== draft.id) return { rival: added };
+      return this.#starts.start(caller, runtime, added, options);
+    });
+  }
+
+  /** What is wrong with a request wherever it would go. */
+  async #check(caller: Caller, request: NewSandboxRequest): Promise<void> {
+    const { config } = this.#context;
+    const { sessionId, metadata, env } = request;
+    lifeOf(request, config);
+    durationOf("idleTimeout", request.idleTimeout, config.maxTtlMs);
     checkVariables(env);
     checkSize("metadata", JSON.stringify(metadata ?? {}), MAX_METADATA_BYTES);
     if (sessionId !== undefined && (await this.#ties.stateOf(caller, sessionId)) === "archived")
       throw archived(sessionId);
+  }
 
-    const { runtime, image, template } = await this.#originOf(caller, request);
+  async #draft(
+    caller: Caller,
+    request: NewSandboxRequest,
+    runtime: Runtime,
+  ): Promise<SandboxRecord> {
+    const { config } = this.#context;
+    const { image, template, snapshot, sessionId, cleanup, metadata, env = {} } = request;
+    const idleMs = durationOf("idleTimeout", request.idleTimeout, config.maxTtlMs);
     const can = await runtime.capabilities();
     if (can.unavailable) throw runtime.unavailable(can);
     const refusal = `is not taken by runtime "${runtime.name}"`;
@@ -105,39 +203,30 @@ export class Creator {
       throw invalid("idleTimeout", `${refusal}, which cannot suspend`);
     const allowedHosts = allowedHostsOf(runtime, can.hostnameEgress, request.egress);
     return {
-      ...{ id: await newId("sandbox"), version: "", ...ownershipOf(caller) },
-      ...{ provider: runtime.name, image, template, snapshot: request.snapshot, metadata },
-      home: homes.own,
+      ...(await blankRecord(this.#context, caller, runtime, lifeOf(request, config).ttlMs)),
+      ...{ image, template, snapshot, metadata },
       hasEnv: Object.keys(env).length > 0,
       allowedHosts,
       isEgressTrusted: await isTrusted(this.#access, caller, allowedHosts),
       sessionId,
       cleanup: cleanup ?? (sessionId === undefined ? undefined : "enabled"),
-      state: "provisioning",
-      step: "create",
-      worker: ledger.me,
-      users: [],
       idleTimeoutMs: can.suspend ? (idleMs ?? config.idleTimeoutMs) : undefined,
-      ...{ createdAt, lastUsedAt: createdAt, expiresAt: createdAt + ttlMs },
-      entries: 0,
-      usage: { execs: 0, execMs: 0, streams: 0, streamOpenMs: 0, messages: 0 },
     };
   }
 
   /** A fork takes its runtime, image and template from its snapshot, and nothing else but files. */
-  async #originOf(caller: Caller, request: NewSandboxRequest) {
+  async #withOrigin(caller: Caller, request: NewSandboxRequest) {
     const { runtimes, homes } = this.#context;
-    const { provider, image, template } = request;
-    if (request.snapshot === undefined)
-      return { runtime: await runtimes.chooseFor(caller, provider), image, template };
+    if (request.snapshot === undefined) return { request };
     const snapshot = await openSnapshot(this.#context, caller, request.snapshot);
     for (const field of ["provider", "image", "template"] as const) {
       if (request[field] !== undefined && request[field] !== snapshot[field])
         throw invalid(field, "differs from the snapshot's; leave it out");
     }
-    const runtime = runtimes.holding(snapshot);
+    const holder = runtimes.holding(snapshot);
     await homes.require(snapshot);
-    return { runtime, image: snapshot.image, template: snapshot.template };
+    const { provider, image, template } = snapshot;
+    return { holder, request: { ...request, provider, image, template } };
   }
 
   /** Gives the record that has its idempotency key, which may be another's. */

@@ -3,6 +3,7 @@ import { KeyedQueue } from "../../sdk/async/keyed-queue.js";
 import { within } from "../../sdk/async/within.js";
 import { unlessNotFound } from "../../sdk/errors.js";
 import type { Access } from "../access/index.js";
+import { DEFAULT_ROUTING } from "../config/runtime.js";
 import type { ServerConfig } from "../config/types.js";
 import { SealedJson } from "../connections/sealed-json.js";
 import type { Caller } from "../identity/caller.js";
@@ -10,7 +11,7 @@ import type { Keys } from "../identity/keys.js";
 import { type SandboxRecord, SEALED, type Store } from "../store/index.js";
 import { hasEnded } from "../store/sandbox-records.js";
 import type { Telemetry } from "../telemetry/index.js";
-import { admit, type Operation, open, openOwned, openSnapshot } from "./admission.js";
+import { admit, isAdmitted, type Operation, open, openOwned, openSnapshot } from "./admission.js";
 import { lineOfCommand, lineOfResident, lineOfRun } from "./command-lines.js";
 import { Commands } from "./commands.js";
 import { bySystem, type SandboxContext } from "./context.js";
@@ -27,8 +28,11 @@ import { Ledger } from "./ledger.js";
 import { isOver, Lifecycle } from "./lifecycle.js";
 import { listSandboxes, listSnapshots } from "./listing.js";
 import { findPrograms } from "./lookup.js";
+import { Canaries } from "./routing/canaries.js";
 import { Measurements } from "./routing/measurements.js";
-import { type Fleet, type RuntimeProvider, Runtimes } from "./runtimes.js";
+import { Router } from "./routing/router.js";
+import { Starts } from "./routing/starts.js";
+import { entryOf, type Fleet, type RuntimeProvider, Runtimes } from "./runtimes.js";
 import type { Sandboxes } from "./service.js";
 import { SessionTies } from "./session-ties.js";
 import { Snapshots } from "./snapshots.js";
@@ -70,7 +74,9 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
   const { runtimes, records, gates, ledger, measurements } = context;
   const lifecycle = new Lifecycle(context);
   const ties = new SessionTies(context, lifecycle, store.sessions, sessionState);
-  const creator = new Creator(context, lifecycle, ties, access);
+  const starts = new Starts(context, lifecycle);
+  const router = new Router(context, new Canaries(context, lifecycle, starts));
+  const creator = new Creator(context, { lifecycle, ties, access, starts, router });
   const snapshots = new Snapshots(context, lifecycle);
   const uses = new Uses(context, lifecycle);
   const commands = new Commands(context, uses);
@@ -110,10 +116,15 @@ export function createSandboxes(dependencies: SandboxesDependencies): Sandboxes 
 
   const service: Sandboxes = {
     async runtimes(caller) {
-      const candidates = caller ? await runtimes.candidates(caller) : runtimes.all;
-      return Promise.all(candidates.map((runtime) => runtime.describe()));
+      if (!caller) return Promise.all(runtimes.all.map((runtime) => runtime.describe()));
+      const candidates = await runtimes.candidates(caller);
+      return Promise.all(candidates.map((runtime) => router.describe(caller, runtime)));
     },
     create: as("create", async (caller, request) => view(await creator.create(caller, request))),
+    recommend: as("recommend", async (caller, request) => {
+      const mayStart = await isAdmitted(access.catalogs, caller, "create");
+      return (await router.route(caller, request, mayStart)).recommendation;
+    }),
     workspace: as("create", async (caller, request) =>
       view(await creator.workspace(caller, request)),
     ),
@@ -242,6 +253,7 @@ function contextOf(
     env: new SealedJson(keys, SEALED.sandboxEnv),
     log: telemetry.log,
     stopping: signal,
+    settingsOf: ({ name }) => config.runtime.routing.get(entryOf(name)) ?? DEFAULT_ROUTING,
     async newId(kind) {
       mark ??= await records.ensureMark();
       return newId(kind, mark);

@@ -7,7 +7,7 @@ import { bySystem, type SandboxContext } from "./context.js";
 import { conflict, ended, stopping } from "./errors.js";
 import type { Revision } from "./ledger.js";
 import { DRAIN_MS, REMOVAL_WAIT_MS } from "./limits.js";
-import { ending, NO_STEP, Steps } from "./steps.js";
+import { ending, NO_STEP, type StepOptions, Steps } from "./steps.js";
 
 const RIVAL_PATIENCE_MS = 30_000;
 const RIVAL_POLL_MS = 50;
@@ -35,12 +35,22 @@ export class Lifecycle {
     this.#steps = new Steps(context);
   }
 
-  /** For a record that was just added, with the step `create`. */
-  async provision(record: SandboxRecord, from: Provenance): Promise<SandboxRecord> {
+  /**
+   * For a record that was just added, with the step `create`. With `isHurried`, what a failure leaves
+   * is removed by the next change of its gate, which nobody waits for.
+   */
+  async provision(
+    record: SandboxRecord,
+    from: Provenance,
+    options: StepOptions & { readonly isHurried?: boolean | undefined } = {},
+  ): Promise<SandboxRecord> {
+    const { id } = record;
     try {
-      return await this.#steps.take(record, from);
+      return await this.#steps.take(record, from, options);
     } catch (error) {
-      await this.#quietly(record.id, this.#finish(record.id, from));
+      const remove = () => this.#quietly(id, this.#finish(id, from));
+      if (options.isHurried) void this.#context.gates.change(id, remove);
+      else await remove();
       throw error;
     }
   }

@@ -1,4 +1,5 @@
 import type { Duplex } from "node:stream";
+import type { Recommendation } from "../../sdk/client/schemas/routing.js";
 import type * as shapes from "../../sdk/client/schemas/sandboxes.js";
 import type {
   NewStressTest,
@@ -52,9 +53,11 @@ export interface Listing extends Page<shapes.FileEntry> {
  * is `not_found`. Whatever can be refused is refused before a stream is returned.
  */
 export interface Sandboxes {
-  /** Without a caller, only the entries that are one backend each. */
+  /** Without a caller, only the entries that are one backend each, and nothing measured. */
   runtimes(caller?: Caller): Promise<shapes.Runtime[]>;
   create(caller: Caller, request: shapes.NewSandboxRequest): Promise<shapes.Sandbox>;
+  /** Where such a sandbox would go. It is `failed_precondition` if nothing qualifies. */
+  recommend(caller: Caller, request: shapes.RecommendRequest): Promise<Recommendation>;
   /** The caller's one sandbox for the agent of a session. It is made if there is none, or it has ended. */
   workspace(caller: Caller, request: WorkspaceRequest): Promise<shapes.Sandbox>;
   /** Which of these programs a new sandbox would have. It needs no store. */

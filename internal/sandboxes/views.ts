@@ -26,6 +26,7 @@ export function sandboxView(record: SandboxRecord, gates: Gates): shapes.Sandbox
     statusMessage: isLeft ? `${message}; its runtime has not removed it yet` : message,
     ...{ image, template, snapshot, workdir, sessionId, cleanup, metadata, idleTimeoutMs },
     egress: allowedHosts && { allowedHosts: [...allowedHosts] },
+    routing: record.routing,
     metrics: metricsOf(record),
     createdAt: timeOf(record.createdAt),
     lastUsedAt: timeOf(record.lastUsedAt),

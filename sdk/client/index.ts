@@ -56,6 +56,7 @@ export type { Member, NewMember, NewSharedMember, SharedMember } from "./schemas
 export type { Message, MessagePart, ToolRef } from "./schemas/messages.js";
 export type { Operation, Plugin } from "./schemas/plugins.js";
 export type { Branch, Repo } from "./schemas/repos.js";
+export type { Recommendation } from "./schemas/routing.js";
 export type {
   CommandResult,
   FileEntry,
@@ -63,6 +64,7 @@ export type {
   NewRun,
   NewSandboxRequest,
   PortUrl,
+  RecommendRequest,
   Runtime,
   Sandbox,
   SandboxMetrics,

@@ -3,10 +3,12 @@ import type { PageQuery } from "./plugins.js";
 import { type SandboxCommandsApi, sandboxCommandsApi } from "./sandbox-commands.js";
 import { type SandboxFilesApi, sandboxFilesApi } from "./sandbox-files.js";
 import type { Removal } from "./schemas/members.js";
+import type { Recommendation } from "./schemas/routing.js";
 import type {
   NewSandboxInput,
   NewSandboxRequest,
   PortUrl,
+  RecommendRequest,
   Runtime,
   Sandbox,
   SandboxMetrics,
@@ -28,6 +30,8 @@ import {
 export interface SandboxesApi extends SandboxCommandsApi, StressTestsApi {
   runtimes(options?: CallOptions): Promise<Page<Runtime>>;
   create(sandbox?: NewSandboxRequest, options?: CallOptions): Promise<Sandbox>;
+  /** Where such a sandbox would go, and why. It may start canaries, which it removes. */
+  recommend(request?: RecommendRequest, options?: CallOptions): Promise<Recommendation>;
   list(query?: SandboxQuery, options?: CallOptions): Promise<Page<Sandbox>>;
   get(id: string, options?: CallOptions): Promise<Sandbox>;
   delete(id: string, options?: CallOptions): Promise<Sandbox>;
@@ -73,6 +77,8 @@ export function sandboxesApi(transport: Transport): SandboxesApi {
     ...stressTestsApi(transport),
     runtimes: (options) => page("/runtimes", {}, options),
     create: (body = {}, options) => change({ method: "POST", path: "/sandboxes", body }, options),
+    recommend: (body = {}, options) =>
+      change({ method: "POST", path: "/sandboxes/recommend", body }, options),
     list: (query, options) => page("/sandboxes", query, options),
     get: async (id, options) => json({ method: "GET", path: path`/sandboxes/${id}` }, options),
     delete: async (id, options) => remove(path`/sandboxes/${id}`, options),

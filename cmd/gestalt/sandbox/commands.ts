@@ -13,6 +13,57 @@ function pair(text: string, earlier: Record<string, string> = {}): Record<string
 /** The daemon reads a number as seconds, and checks any other text. */
 const duration = (text: string) => (/^\d+(\.\d+)?$/.test(text) ? Number(text) : text);
 
+function amount(text: string): number {
+  if (/^\d+(\.\d+)?$/.test(text)) return Number(text);
+  throw new InvalidArgumentError("It must be a number, such as 15 or 0.25.");
+}
+
+/** The flags that bear on where a sandbox goes. */
+function withPlacementFlags(command: Command): Command {
+  const choice = (flags: string, help: string, choices: string) =>
+    new Option(flags, help).choices(choices.split(" "));
+  return command
+    .option("--provider <name>", "the runtime (default: the daemon's, or the one that it picks)")
+    .option("--image <image>", "a container image, if the runtime has those")
+    .option("--template <name>", "a template, if the runtime has those")
+    .option("--allow-host <host>", "a host that it may reach (repeatable)", repeatable)
+    .option("--idle-timeout <duration>", "suspend it when unused for this long", duration)
+    .option("--ttl <duration>", "end it after this long, such as 90m", duration)
+    .option("--task <text>", "what it is for")
+    .addOption(
+      choice(
+        "--workload <kind>",
+        "the kind of work",
+        "general coding preview browser validation long_running",
+      ),
+    )
+    .addOption(
+      choice(
+        "--mode <mode>",
+        "how to pick a runtime",
+        "balanced fastest cheapest resilient pinned",
+      ),
+    )
+    .option("--allow-provider <name>", "pick only among these (repeatable)", repeatable)
+    .option("--max-cost-usd <amount>", "the most that its whole life may cost", amount)
+    .option("--max-startup-ms <ms>", "the longest measured start-up time", amount)
+    .addOption(choice("--runtime <language>", "it must have this", "node python shell"))
+    .option("--package-install", "it must have a package manager")
+    .option("--public-preview", "its ports must be able to have URLs")
+    .option("--browser", "it must have a browser")
+    .option("--desktop", "it must have a desktop")
+    .addOption(
+      choice(
+        "--persistence-level <level>",
+        "medium suspends; high also snapshots",
+        "low medium high",
+      ),
+    )
+    .option("--timeout-minutes <minutes>", "how long the work may take", amount)
+    .addOption(choice("--isolation <kind>", "the weakest that will do", "process container vm"))
+    .option("--allow-open-network", "admit runtimes that cannot limit its hosts");
+}
+
 export function addSandboxCommands(program: Command, run: Run): void {
   const sandbox = subcommand(
     program,
@@ -32,21 +83,18 @@ export function addSandboxCommands(program: Command, run: Run): void {
 
 function addLifecycle(sandbox: Command, run: Run): void {
   const bodies = () => import("./lifecycle.js");
-  subcommand(
-    sandbox,
-    "create",
-    "Create a sandbox and print its id",
-    "BOX=$(gestalt sandbox create --ttl 2h --allow-host pypi.org)",
-    "FORK=$(gestalt sandbox create --snapshot $SNAPSHOT)",
+  withPlacementFlags(
+    subcommand(
+      sandbox,
+      "create",
+      "Create a sandbox and print its id",
+      "BOX=$(gestalt sandbox create --ttl 2h --allow-host pypi.org)",
+      "BOX=$(gestalt sandbox create --mode fastest --runtime node)",
+      "FORK=$(gestalt sandbox create --snapshot $SNAPSHOT)",
+    ),
   )
-    .option("--provider <name>", "the runtime (default: the daemon's)")
-    .option("--image <image>", "a container image, if the runtime has those")
-    .option("--template <name>", "a template, if the runtime has those")
     .option("--snapshot <id>", "start with the files of this snapshot")
     .option("-e, --env <NAME=value>", "a variable for every command (repeatable)", pair)
-    .option("--allow-host <host>", "a host that it may reach (repeatable)", repeatable)
-    .option("--idle-timeout <duration>", "suspend it when unused for this long", duration)
-    .option("--ttl <duration>", "end it after this long, such as 90m", duration)
     .option("--session <id>", "end it with this agent session")
     .addOption(
       new Option("--cleanup <mode>", "with disabled, it outlasts its session").choices([
@@ -57,6 +105,15 @@ function addLifecycle(sandbox: Command, run: Run): void {
     .option("--metadata <key=value>", "a label of your own (repeatable)", pair)
     .option("--idempotency-key <key>", "repeating a key gives the same sandbox")
     .action(run(async () => (await bodies()).create));
+
+  withPlacementFlags(
+    subcommand(
+      sandbox,
+      "recommend",
+      "Say which runtime a sandbox would go to, and why",
+      "gestalt sandbox recommend --mode cheapest --runtime python --timeout-minutes 15",
+    ),
+  ).action(run(async () => (await import("./routing.js")).recommend));
 
   subcommand(sandbox, "list", "List your sandboxes", "gestalt sandbox list --status suspended")
     .addOption(new Option("--status <status>", "only those with this status").choices(STATUSES))

@@ -1,22 +1,21 @@
-import type { NewSandboxRequest, Sandbox } from "gestaltd/client";
+import type { Sandbox } from "gestaltd/client";
 import type { Context } from "../context.js";
 import { reportFailure } from "../failure.js";
 import { type PageFlags, printPage } from "../paging.js";
 import { oneLine, safeJson } from "../terminal/sanitize.js";
 import { localTime, printFields } from "../terminal/table.js";
+import { requestOf, type SandboxFlags } from "./routing.js";
 
-type CreateFlags = Omit<NewSandboxRequest, "egress" | "sessionId"> & {
-  allowHost?: string[];
-  session?: string;
-};
-
-export async function create(context: Context, flags: CreateFlags): Promise<void> {
-  const { allowHost: allowedHosts, session: sessionId, ...rest } = flags;
+export async function create(context: Context, flags: SandboxFlags): Promise<void> {
   const { out, err } = context.terminal;
-  const egress = allowedHosts && { allowedHosts };
-  const sandbox = await context.client.sandboxes.create({ ...rest, sessionId, egress });
+  const sandbox = await context.client.sandboxes.create(requestOf(flags));
   context.print(sandbox, () => {
     out.line(oneLine(sandbox.id));
+    for (const { provider, error } of sandbox.routing?.failedAttempts ?? [])
+      err.line(
+        oneLine(`${provider} failed (${error}), so it is on ${sandbox.provider}.`),
+        "yellow",
+      );
     if (!out.isTerminal) return;
     const exec = context.commandLine("sandbox", "exec", sandbox.id);
     err.line(`Next: ${oneLine(exec)} -- uname -a`, "dim");
@@ -72,6 +71,7 @@ function printSandbox({ print, terminal }: Context, sandbox: Sandbox): void {
       ID: sandbox.id,
       Status: statusMessage ? `${status}: ${statusMessage}` : status,
       Provider: sandbox.provider,
+      Routing: sandbox.routing && `${sandbox.routing.mode}: ${sandbox.routing.primaryReason}`,
       Image: sandbox.image,
       Template: sandbox.template,
       Snapshot: sandbox.snapshot,

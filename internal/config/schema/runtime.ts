@@ -1,14 +1,36 @@
 import { processEntry } from "./entry.js";
-import { duration, entries, fields, filledText, text, textMap } from "./fields.js";
+import { duration, entries, fields, filledText, flag, text, textMap } from "./fields.js";
 
 const positive = <const Default extends number>(description: string, fallback: Default) =>
   ({ type: "integer", description, minimum: 1, default: fallback }) as const;
+
+const { default: _none, ...anyDuration } = duration("", "");
+
+export const routing = fields("What routing may assume of it. What is left out is unknown.", {
+  automatic: flag("With false, it gets only the work that is pinned to it. The default is true."),
+  pricePerHourUsd: { type: "number", minimum: 0, description: "What one sandbox costs." },
+  isolation: {
+    enum: ["process", "container", "vm"],
+    description: "What keeps a sandbox apart from its machine.",
+  },
+  maxLifetime: { ...anyDuration, description: "How long it lets a sandbox live." },
+  startTimeout: duration("How long a start may take before the next runtime is tried.", "1m"),
+  retryAfter: duration("How long after a failed start it is first tested again.", "30s"),
+  offers: fields("What its sandboxes have. All but desktop are otherwise probed.", {
+    node: flag("Node.js."),
+    python: flag("Python 3."),
+    packageInstall: flag("A package manager."),
+    browser: flag("A web browser."),
+    desktop: flag("A graphical desktop."),
+  }),
+});
 
 export const runtime = fields("Where sandboxes and hosted providers run.", {
   providers: entries(
     "Runtimes, by name.",
     fields("A runtime. Its egress.allowedHosts is the most that a sandbox may ask for.", {
       ...processEntry,
+      routing,
       driver: {
         enum: ["local"],
         description: "In place of a source: hosts providers as plain child processes.",

@@ -1,5 +1,6 @@
 import { listOf, object, paging } from "../../../sdk/client/schemas/fields.js";
 import { type Removal, removal } from "../../../sdk/client/schemas/members.js";
+import { recommendation } from "../../../sdk/client/schemas/routing.js";
 import * as shapes from "../../../sdk/client/schemas/sandboxes.js";
 import { GestaltError } from "../../../sdk/errors.js";
 import { IDEMPOTENCY_HEADER, idempotencyKeyOf } from "../caller.js";
@@ -60,6 +61,18 @@ function lifecycleRoutes({ sandboxes }: Services): Route[] {
           ...body,
           idempotencyKey: idempotencyKeyOf(request, body.idempotencyKey),
         }),
+    ),
+    route(
+      {
+        method: "POST",
+        path: "/sandboxes/recommend",
+        id: "recommendRuntime",
+        access,
+        summary: "Say which runtime a sandbox would go to, and why",
+        body: shapes.recommendRequest,
+        replies: json(recommendation),
+      },
+      ({ caller, body }) => sandboxes.recommend(caller, body),
     ),
     route(
       {

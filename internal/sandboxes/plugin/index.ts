@@ -1,4 +1,5 @@
 import { identifier, listOf, object, text } from "../../../sdk/client/schemas/fields.js";
+import { routingFields } from "../../../sdk/client/schemas/routing.js";
 import {
   newSandbox,
   newSandboxInput,
@@ -53,7 +54,8 @@ function lifecycleOperations(sandboxes: Sandboxes) {
     env: { ...env, description: "Variables for every command." },
     ttl: duration("How long it lives"),
     idleTimeout: duration("How long it may be unused before its processes are stopped"),
-    provider: { ...provider, description: "A runtime. Leave it out for the default." },
+    provider: { ...provider, description: "A runtime. Leave it out to have one picked." },
+    ...routingFields,
     ...{ image, template, sessionId, cleanup, metadata },
   };
   return {
@@ -66,6 +68,14 @@ function lifecycleOperations(sandboxes: Sandboxes) {
       (request, { caller, idempotencyKey }) =>
         sandboxes.create(caller, { ...request, idempotencyKey }),
     ),
+    recommend: builtInOperation(
+      {
+        description:
+          "Say which runtime create would pick for these requirements and this policy, and why. It may start and remove test sandboxes. create does the same itself, so call this only to compare or explain.",
+        input: object({ ...routingFields, image, template, egress: options.egress }),
+      },
+      (request, { caller }) => sandboxes.recommend(caller, request),
+    ),
     list: builtInOperation(
       {
         description:
@@ -75,7 +85,9 @@ function lifecycleOperations(sandboxes: Sandboxes) {
       },
       async ({ limit = LISTED, ...query }, { caller }) => {
         const { items, next } = await sandboxes.list(caller, { ...query, limit });
-        const brief = items.map(({ metrics: _metrics, metadata: _metadata, ...rest }) => rest);
+        const brief = items.map(
+          ({ metrics: _metrics, metadata: _metadata, routing: _routing, ...rest }) => rest,
+        );
         return { sandboxes: brief, nextCursor: next };
       },
     ),

@@ -71,8 +71,7 @@ const ALWAYS = [
   "canaryRun",
 ] as const;
 
-/** It has no `recommendedProvider` when nothing qualifies. */
-const decision = object(decided, ...ALWAYS);
+const decision = object(decided, "recommendedProvider", ...ALWAYS);
 export type RoutingDecision = Shape<typeof decision>;
 
 /** A figure that is unknown is left out. */
@@ -106,6 +105,7 @@ export const sandboxRouting = object(
     failedAttempts: listOf(object({ provider: text, error: text }, "provider", "error")),
   },
   "mode",
+  "recommendedProvider",
   ...ALWAYS,
 );
 export type SandboxRouting = Shape<typeof sandboxRouting>;
