@@ -58,7 +58,7 @@ describe("who may", () => {
   test("a token's permissions and a plugin's invokes bind every method", async () => {
     const at = (await sandboxRig()).started();
     const all = [...at.plugin.catalog().keys()];
-    const others = [["create"], ["list"], ["listSnapshots", "list_snapshots"]];
+    const others = [["create"], ["recommend"], ["list"], ["listSnapshots", "list_snapshots"]];
     for (const [method, operation = method] of [
       ...[...METHODS, ...others, ["deleteSnapshot", "delete_snapshot"]],
     ]) {

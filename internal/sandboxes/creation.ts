@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from "node:util";
 import type { SandboxRouting } from "../../sdk/client/schemas/routing.js";
 import type { NewSandboxRequest } from "../../sdk/client/schemas/sandboxes.js";
 import { GestaltError, toGestaltError, unlessNotFound } from "../../sdk/errors.js";
@@ -244,6 +245,10 @@ export class Creator {
       const rival = key && (await records.byKey(key));
       if (rival) return rival;
       if (held.count >= config.maxPerSubject) {
+        // A rival that was counted may have failed since, and freed the key with its place.
+        const { count, precondition } = await records.holdings(owner, "sandboxes");
+        if (count < held.count || !isDeepStrictEqual(precondition, held.precondition))
+          return undefined;
         throw new GestaltError(
           "resource_exhausted",
           `you have ${held.count} sandboxes, and the quota (server.sandboxes.maxPerSubject) is ${config.maxPerSubject}; delete one first`,

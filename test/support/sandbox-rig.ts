@@ -4,12 +4,13 @@ import { Readable } from "node:stream";
 import { buffer } from "node:stream/consumers";
 import { expect, onTestFinished } from "vitest";
 import { createAccess } from "../../internal/access/index.js";
-import type { SandboxConfig } from "../../internal/config/runtime.js";
+import type { RoutingSettings, SandboxConfig } from "../../internal/config/runtime.js";
 import { type Caller, LOCAL_USER } from "../../internal/identity/caller.js";
 import { createIdentity } from "../../internal/identity/index.js";
 import { deriveKeys } from "../../internal/identity/keys.js";
 import { PluginRegistry } from "../../internal/plugins/index.js";
 import { createSandboxes, type Sandboxes, sandboxPlugin } from "../../internal/sandboxes/index.js";
+import type { RuntimeProvider } from "../../internal/sandboxes/runtimes.js";
 import { Store } from "../../internal/store/index.js";
 import { type AuditRecord, createTelemetry, silenced } from "../../internal/telemetry/index.js";
 import { GestaltError } from "../../sdk/errors.js";
@@ -44,6 +45,9 @@ export interface ReplicaOptions {
   /** Its own runtime and state folder, from `machine`. */
   readonly machine?: { readonly directory: string; readonly channel: Channel };
   readonly database?: Channel;
+  /** In place of the folders. */
+  readonly runtimes?: readonly RuntimeProvider[];
+  readonly routing?: ReadonlyMap<string, RoutingSettings>;
   /** The daemon has no runtime. */
   readonly bare?: boolean;
   /** Runs before and after each unary call to the database or the runtime, and may throw or wait. */
@@ -79,6 +83,7 @@ export async function sandboxRig(runtimeConfig: JsonObject = {}) {
     telemetry.onAudit((record) => audits.push(record));
     const server = {
       ...config.server,
+      runtime: { ...config.server.runtime, routing: options.routing ?? new Map() },
       sandboxes: { ...config.server.sandboxes, ...options.config },
     };
     const store = new Store(new IndexedDB(watched(options.database ?? database.channel)));
@@ -90,7 +95,7 @@ export async function sandboxRig(runtimeConfig: JsonObject = {}) {
     const sandboxes = createSandboxes({
       ...shared,
       stateFolder: machine.directory,
-      hosted: bare ? [] : [hosted],
+      hosted: bare ? [] : (options.runtimes ?? [hosted]),
       access: createAccess({ ...shared, users, plugins, audit: telemetry.audit }),
       async sessionState(_caller, id) {
         const session = await store.sessions.byObjectId(id);

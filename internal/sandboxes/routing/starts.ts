@@ -35,9 +35,10 @@ export function blameFor(error: GestaltError, origin: Origin): Blame {
   if (hasCode(error, "not_connected", "reconnect_required")) return "caller";
   const names = namesIn(origin);
   if (names.length === 0 || hasCode(error, "deadline_exceeded")) return "backend";
-  if (hasCode(error, "not_found", "permission_denied", "failed_precondition")) return "request";
-  // An engine reports an image that it cannot pull as its own error, and names the image.
-  const isNamed = names.some((name) => error.message.includes(name));
+  if (hasCode(error, "not_found", "permission_denied")) return "request";
+  // An engine has one code for an image that it cannot pull and for a disk that is full.
+  const { message } = error;
+  const isNamed = /image|template/i.test(message) || names.some((name) => message.includes(name));
   return isNamed && !hasCode(error, "unavailable", "resource_exhausted") ? "request" : "backend";
 }
 

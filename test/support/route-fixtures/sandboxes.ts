@@ -26,6 +26,7 @@ const newSnapshot = async (cast: Cast) =>
 export const SANDBOXES: Readonly<Record<string, RouteFixture>> = {
   listRuntimes: { for: "subjects", narrowed: 200 },
   createSandbox: { for: "subjects" },
+  recommendRuntime: { for: "subjects" },
   listSandboxes: { for: "subjects", call: async (cast) => ({ private: await newSandbox(cast) }) },
   getSandbox: ofSandbox(),
   deleteSandbox: ofSandbox(),
