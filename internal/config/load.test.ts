@@ -6,6 +6,7 @@ test("fields that are left out take their defaults", async () => {
   expect(config.server).toEqual({
     public: { host: "127.0.0.1", port: 8080 },
     auditLog: { maxAgeMs: 90 * 86_400_000, maxRecords: 1_000_000 },
+    fetchableSecrets: [],
     baseUrl: undefined,
     previousEncryptionKeys: [],
     apiTokenTtlMs: 30 * 86_400_000,
