@@ -10,7 +10,6 @@ const NEEDS = [
   program("nsenter", "2.36", ["nsenter", "--version"]),
   program("BusyBox", "1.30", ["busybox", "--help"]),
 ];
-const LIFECYCLE = /Create and|Suspend|snapshot|List|NOT_FOUND|workdir, or/i;
 const AGENT = { mode: "agent-sandbox" } as const;
 const BETA = { agentSandbox: "v1beta1" } as const;
 const SNAPSHOTS = { podSnapshots: true };
@@ -19,13 +18,23 @@ describeNeeding("runtime/kubernetes, on a stand-in for a cluster", NEEDS, () => 
   describe.each([
     ["pods", {}, {}, /./],
     ["Sandboxes", AGENT, BETA, /./],
-    ["v1alpha1 claims", { ...AGENT, template: "kept" }, { agentSandbox: "v1alpha1" }, LIFECYCLE],
-    ["pods with snapshots", SNAPSHOTS, SNAPSHOTS, LIFECYCLE],
+    [
+      "v1alpha1 claims",
+      { ...AGENT, template: "kept" },
+      { agentSandbox: "v1alpha1" },
+      /Suspend ends|List has/,
+    ],
+    [
+      "gVisor pods with snapshots",
+      { ...SNAPSHOTS, runtimeClass: "gvisor" },
+      SNAPSHOTS,
+      /Suspend ends|forks|List has|NOT_FOUND|a port/,
+    ],
     [
       "claims with snapshots",
       { ...AGENT, ...SNAPSHOTS, template: "plain" },
       { ...BETA, ...SNAPSHOTS },
-      /forks|Suspend ends/,
+      /Suspend ends/,
     ],
   ] as const)("the contract, as %s", (_, config, has, names) => {
     let running: RunningProvider;

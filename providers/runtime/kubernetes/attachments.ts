@@ -1,10 +1,13 @@
+import type { Duplex } from "node:stream";
 import type { V1Pod } from "@kubernetes/client-node";
 import { type Command, GestaltError } from "gestaltd/sdk";
+import { type Bridge, startBridge } from "../docker/bridge/index.js";
 import { runCommand } from "../docker/command.js";
 import { type StartShell, sh } from "../docker/shell.js";
 import { within } from "../docker/waiting.js";
 import { type Mark, Warden } from "../docker/warden.js";
 import type { Cluster } from "./cluster.js";
+import { forward } from "./ports.js";
 import { ask, shellsIn } from "./shell.js";
 
 /** This, and one more exec, fit in the time that the SDK allows a kill. */
@@ -32,11 +35,14 @@ done
 :`;
 
 /** A way into a running pod. It lasts as long as its warden's connection. */
-export interface Attachment {
+interface Attachment {
   readonly pod: string;
   readonly shells: StartShell;
   readonly workdir: string;
   readonly warden: Warden;
+  /** Under gVisor or Kata a pod has a network stack of its own, which a port-forward misses. */
+  readonly hasRuntimeClass: boolean;
+  bridge?: Promise<Bridge | undefined>;
 }
 
 const shellsOf = (cluster: Cluster, { metadata, spec }: V1Pod) =>
@@ -50,10 +56,12 @@ export class Attachments {
   readonly #cluster: Cluster;
   readonly #podOf: (id: string) => Promise<V1Pod>;
   readonly #open = new Map<string, Promise<Attachment>>();
+  readonly #lane: number;
   #isClosed = false;
 
-  constructor(cluster: Cluster, podOf: (id: string) => Promise<V1Pod>) {
+  constructor(cluster: Cluster, lane: number, podOf: (id: string) => Promise<V1Pod>) {
     this.#cluster = cluster;
+    this.#lane = lane;
     this.#podOf = podOf;
   }
 
@@ -82,7 +90,7 @@ export class Attachments {
   }
 
   async exec(id: string, command: Command): Promise<number> {
-    const { shells, warden, workdir } = await this.to(id);
+    const { shells, warden, workdir } = await this.#toUnless(id, command.signal);
     const { cwd = "." } = command;
     return runCommand(
       {
@@ -98,12 +106,43 @@ export class Attachments {
     );
   }
 
+  async connect(id: string, port: number): Promise<Duplex> {
+    const attachment = await this.to(id);
+    if (!attachment.hasRuntimeClass) return forward(this.#cluster, attachment, port);
+    const start = () =>
+      startBridge({
+        lane: this.#lane,
+        startShell: attachment.shells,
+        run: (command) => this.exec(id, command),
+        openEgress: undefined,
+      });
+    const bridge = Promise.resolve(attachment.bridge).then((it) => (it?.isAlive ? it : start()));
+    attachment.bridge = bridge.catch(() => undefined);
+    return (await bridge).connect(port);
+  }
+
+  /** A pod that is starting again may take minutes, which a cancel must not wait for. */
+  #toUnless(id: string, signal: AbortSignal): Promise<Attachment> {
+    return new Promise((resolve, reject) => {
+      const giveUp = () => reject(signal.reason);
+      signal.addEventListener("abort", giveUp);
+      this.to(id)
+        .then(resolve, reject)
+        .finally(() => signal.removeEventListener("abort", giveUp));
+    });
+  }
+
   async #attach(id: string): Promise<Attachment> {
     if (this.#isClosed) throw new GestaltError("unavailable", "the runtime is closing");
     const pod = await this.#podOf(id);
     const shells = shellsOf(this.#cluster, pod);
     const workdir = pod.spec?.containers[0]?.workingDir || (await ask(shells, 'printf %s "$PWD"'));
-    return { pod: pod.metadata?.name ?? "", shells, workdir, warden: await Warden.start(shells) };
+    const attachment: Attachment = {
+      ...{ pod: pod.metadata?.name ?? "", shells, workdir, warden: await Warden.start(shells) },
+      hasRuntimeClass: !!pod.spec?.runtimeClassName,
+    };
+    void attachment.warden.ended.then(async () => (await attachment.bridge)?.close());
+    return attachment;
   }
 
   /** It repeats the kill, since the cluster may not have started the command yet. */

@@ -10,7 +10,6 @@ import { Attachments, endCommands } from "./attachments.js";
 import { Cluster } from "./cluster.js";
 import { type Origin, originOf, type Settings } from "./config.js";
 import { Ownership } from "./ownership.js";
-import { forward } from "./ports.js";
 import { checkRestored } from "./progress.js";
 import { Snapshots } from "./snapshots.js";
 import { suspendsToVolume } from "./specs.js";
@@ -18,10 +17,11 @@ import { isOnVolume, type Workload, Workloads } from "./workloads.js";
 
 export function kubernetesBackend(settings: Settings, stateDirectory: string): RuntimeBackend {
   const cluster = new Cluster(settings);
-  const ownership = new Ownership(new Names(stateDirectory, settings.sharedAs).owner);
+  const { owner, lane } = new Names(stateDirectory, settings.sharedAs);
+  const ownership = new Ownership(owner);
   const workloads = new Workloads(cluster, ownership, settings);
   const snapshots = new Snapshots(cluster, ownership);
-  const attachments = new Attachments(cluster, async (id) =>
+  const attachments = new Attachments(cluster, lane, async (id) =>
     workloads.pod(await workloads.get(id)),
   );
 
@@ -109,7 +109,7 @@ export function kubernetesBackend(settings: Settings, stateDirectory: string): R
     }),
 
     exec: (id, command) => attachments.exec(id, command),
-    connect: async (id, port) => forward(cluster, await attachments.to(id), port),
+    connect: (id, port) => attachments.connect(id, port),
 
     ...(suspendsToVolume(settings) && byVolume),
     ...(settings.podSnapshots && bySnapshot),

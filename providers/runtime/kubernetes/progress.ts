@@ -41,7 +41,8 @@ export function awaitingController(object: Resources["Sandbox" | "SandboxClaim"]
   if (!ready) return new Pending(`no agent-sandbox controller has taken up the ${object.kind}`);
   const reason = `the ${object.kind} is not ready (${wordsOf(ready)})`;
   if (isOverQuota(reason)) throw new GestaltError("resource_exhausted", reason);
-  if (/(Template|WarmPool)NotFound|Expired|is forbidden/.test(reason)) throw failed(reason);
+  if (/(Template|WarmPool)NotFound|InvalidMetadata|Expired|is forbidden/.test(reason))
+    throw failed(reason);
   return new Pending(reason);
 }
 

@@ -142,6 +142,7 @@ export async function startKubernetes(
     sockets.handleUpgrade(request, connection, head, (socket) => {
       socket.on("error", () => {});
       if (action === "exec") container.exec(socket, query.getAll("command"));
+      else if (cluster.get("Pod", name)?.spec?.runtimeClassName) socket.close();
       else servePort(socket, Number(query.get("ports")));
     });
   });
