@@ -6,6 +6,7 @@ import type { ProviderEntry } from "../config/types.js";
 import type { Binding, Host } from "../host/index.js";
 import type { HttpDependencies } from "../http/server.js";
 import type { InvocationTokens } from "../identity/invocation-tokens.js";
+import type { OwnerKeys } from "../sandboxes/owner-keys.js";
 import { agentUsageService, withSpans } from "../telemetry/index.js";
 import type { Executor } from "../workflows/execution/index.js";
 import { workflowManagerService } from "../workflows/manager/index.js";
@@ -17,6 +18,7 @@ export function callbacksOf(
   host: Host,
   tokens: InvocationTokens,
   executions: Executor,
+  ownerKeys?: OwnerKeys,
 ): Binding[] {
   const { kind, name, invokes } = entry;
   const traced = (service: Implementation) => withSpans(service, { kind, name }, telemetry.tracer);
@@ -32,7 +34,13 @@ export function callbacksOf(
     const ruleOf = async (id: string) =>
       host.egressRule(name, id) ?? workspaces.egressRule(name, id);
     const variables = [hostServiceVariable("SANDBOX_EGRESS")];
-    return [{ variables, services: [host.egress.service(ruleOf)] }];
+    const services = [host.egress.service(ruleOf)];
+    const keys = ownerKeys?.serviceFor(name);
+    if (keys) {
+      variables.push(hostServiceVariable("SANDBOX_CREDENTIALS"));
+      services.push(keys);
+    }
+    return [{ variables, services }];
   }
   if (kind === "workflow") {
     const variables = [hostServiceVariable("WORKFLOW_HOST")];

@@ -71,6 +71,8 @@ export interface Command {
   onOutput(stream: "stdout" | "stderr", bytes: Uint8Array): void | Promise<void>;
   /** Kill the command and every process that it started, and then settle. */
   readonly signal: AbortSignal;
+  /** Its purpose is to leave a process running, which a backend that cannot should refuse. */
+  readonly startsBackground?: boolean | undefined;
 }
 
 /** What is left out is taken to be missing. */

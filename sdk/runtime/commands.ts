@@ -33,7 +33,7 @@ export function runCommand(
 
 function runWithinLimits(
   backend: RuntimeBackend,
-  { sandboxId, argv, cwd, env, timeoutMs, maxOutputBytes }: SandboxCommand,
+  { sandboxId, argv, cwd, env, timeoutMs, maxOutputBytes, background }: SandboxCommand,
   { stdin, onOutput, signal }: Pipes,
 ): Promise<Exit> {
   return withKill(signal, async (kill) => {
@@ -48,6 +48,7 @@ function runWithinLimits(
     try {
       const exitCode = await execute(backend, sandboxId, {
         ...{ argv, cwd: cwd || undefined, env, stdin, signal: kill.signal },
+        ...(background && { startsBackground: true }),
         onOutput(stream, bytes) {
           const kept = bytes.subarray(0, Math.min(bytes.length, room[stream]));
           room[stream] -= kept.length;

@@ -10,6 +10,10 @@ const PROBE_TIMEOUT_MS = 60_000;
 /** The snapshot that holds the files of a sandbox while it is suspended. */
 const heldBy = (id: string) => HELD_PREFIX + id;
 
+/** The sandbox that a snapshot holds while it is suspended, or else the id itself. */
+export const holderOf = (id: string) =>
+  id.startsWith(HELD_PREFIX) ? id.slice(HELD_PREFIX.length) : id;
+
 export const cannot = (what: string) =>
   new GestaltError("unimplemented", `this runtime cannot ${what}`);
 

@@ -14,7 +14,45 @@ import type { Message } from "@bufbuild/protobuf";
  * Describes the file gestalt/ext/v1/sandbox.proto.
  */
 export const file_gestalt_ext_v1_sandbox: GenFile = /*@__PURE__*/
-  fileDesc("ChxnZXN0YWx0L2V4dC92MS9zYW5kYm94LnByb3RvEg5nZXN0YWx0LmV4dC52MSLZAQoTU2FuZGJveENhcGFiaWxpdGllcxITCgt1bmF2YWlsYWJsZRgBIAEoCRIPCgdzdXNwZW5kGAIgASgIEhAKCHNuYXBzaG90GAMgASgIEg0KBXBvcnRzGAQgASgIEg4KBmltYWdlcxgFIAEoCBIRCgl0ZW1wbGF0ZXMYBiABKAgSFwoPaG9zdG5hbWVfZWdyZXNzGAcgASgIEhEKCWludmVudG9yeRgIIAEoCBIsCgZsaW1pdHMYCSADKAsyHC5nZXN0YWx0LmV4dC52MS5TYW5kYm94TGltaXQiPgoMU2FuZGJveExpbWl0EgwKBG5hbWUYASABKAkSEAoIZW5mb3JjZWQYAiABKAgSDgoGZGV0YWlsGAMgASgJIhcKCVNhbmRib3hJZBIKCgJpZBgBIAEoCSIYCgpTbmFwc2hvdElkEgoKAmlkGAEgASgJIsoBCgtTYW5kYm94U3BlYxIKCgJpZBgBIAEoCRINCgVpbWFnZRgCIAEoCRIQCgh0ZW1wbGF0ZRgDIAEoCRIQCghzbmFwc2hvdBgEIAEoCRI7CghtZXRhZGF0YRgFIAMoCzIpLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hTcGVjLk1ldGFkYXRhRW50cnkSDgoGZWdyZXNzGAYgASgIGi8KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASIhCg5DcmVhdGVkU2FuZGJveBIPCgd3b3JrZGlyGAEgASgJIjgKEFNhbmRib3hJbnZlbnRvcnkSEQoJc2FuZGJveGVzGAEgAygJEhEKCXNuYXBzaG90cxgCIAMoCSI6Cg9TbmFwc2hvdFJlcXVlc3QSEgoKc2FuZGJveF9pZBgBIAEoCRITCgtzbmFwc2hvdF9pZBgCIAEoCSJCChBTbmFwc2hvdFJlc3BvbnNlEi4KBm9yaWdpbhgBIAEoDjIeLmdlc3RhbHQuZXh0LnYxLlNuYXBzaG90T3JpZ2luIuMBCg5TYW5kYm94Q29tbWFuZBISCgpzYW5kYm94X2lkGAEgASgJEgwKBGFyZ3YYAiADKAkSCwoDY3dkGAMgASgJEjQKA2VudhgEIAMoCzInLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hDb21tYW5kLkVudkVudHJ5EhIKCnRpbWVvdXRfbXMYBSABKA0SGAoQbWF4X291dHB1dF9ieXRlcxgGIAEoDRISCgpiYWNrZ3JvdW5kGAcgASgIGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiZQoLQ29tbWFuZEV4aXQSEQoJZXhpdF9jb2RlGAEgASgFEhEKCXRpbWVkX291dBgCIAEoCBIRCgl0cnVuY2F0ZWQYAyABKAgSCwoDcGlkGAQgASgNEhAKCGxvZ19wYXRoGAUgASgJIkwKClJ1blJlcXVlc3QSLwoHY29tbWFuZBgBIAEoCzIeLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hDb21tYW5kEg0KBXN0ZGluGAIgASgMIlgKC1J1blJlc3BvbnNlEikKBGV4aXQYASABKAsyGy5nZXN0YWx0LmV4dC52MS5Db21tYW5kRXhpdBIOCgZzdGRvdXQYAiABKAwSDgoGc3RkZXJyGAMgASgMIlgKC0V4ZWNSZXF1ZXN0Ei8KBXN0YXJ0GAEgASgLMh4uZ2VzdGFsdC5leHQudjEuU2FuZGJveENvbW1hbmRIABIPCgVzdGRpbhgCIAEoDEgAQgcKBWZyYW1lImgKDEV4ZWNSZXNwb25zZRIQCgZzdGRvdXQYASABKAxIABIQCgZzdGRlcnIYAiABKAxIABIrCgRleGl0GAMgASgLMhsuZ2VzdGFsdC5leHQudjEuQ29tbWFuZEV4aXRIAEIHCgVmcmFtZSIvCgtGaWxlUmVxdWVzdBISCgpzYW5kYm94X2lkGAEgASgJEgwKBHBhdGgYAiABKAkiGQoJRmlsZUNodW5rEgwKBGRhdGEYASABKAwiSwoQV3JpdGVGaWxlUmVxdWVzdBIpCgRmaWxlGAEgASgLMhsuZ2VzdGFsdC5leHQudjEuRmlsZVJlcXVlc3QSDAoEZGF0YRgCIAEoDCJWChBEaXJlY3RvcnlMaXN0aW5nEi8KB2VudHJpZXMYASADKAsyHi5nZXN0YWx0LmV4dC52MS5EaXJlY3RvcnlFbnRyeRIRCgl0cnVuY2F0ZWQYAiABKAgiWgoORGlyZWN0b3J5RW50cnkSDAoEbmFtZRgBIAEoCRIUCgxpc19kaXJlY3RvcnkYAiABKAgSDAoEc2l6ZRgDIAEoBBIWCg5tb2RpZmllZF9hdF9tcxgEIAEoAyI/Cg1UdW5uZWxSZXF1ZXN0EhIKCnNhbmRib3hfaWQYASABKAkSDAoEcG9ydBgCIAEoDRIMCgRkYXRhGAMgASgMIh4KDlR1bm5lbFJlc3BvbnNlEgwKBGRhdGEYASABKAwqbQoOU25hcHNob3RPcmlnaW4SHQoZU05BUFNIT1RfT1JJR0lOX1VOQ0hBTkdFRBAAEh0KGVNOQVBTSE9UX09SSUdJTl9TVVNQRU5ERUQQARIdChlTTkFQU0hPVF9PUklHSU5fREVTVFJPWUVEEAIy7wgKB1NhbmRib3gSTgoPR2V0Q2FwYWJpbGl0aWVzEhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5GiMuZ2VzdGFsdC5leHQudjEuU2FuZGJveENhcGFiaWxpdGllcxJFCgZDcmVhdGUSGy5nZXN0YWx0LmV4dC52MS5TYW5kYm94U3BlYxoeLmdlc3RhbHQuZXh0LnYxLkNyZWF0ZWRTYW5kYm94EjwKB0Rlc3Ryb3kSGS5nZXN0YWx0LmV4dC52MS5TYW5kYm94SWQaFi5nb29nbGUucHJvdG9idWYuRW1wdHkSQAoETGlzdBIWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRogLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hJbnZlbnRvcnkSPAoHU3VzcGVuZBIZLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hJZBoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRI9CgZSZXN1bWUSGy5nZXN0YWx0LmV4dC52MS5TYW5kYm94U3BlYxoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRJNCghTbmFwc2hvdBIfLmdlc3RhbHQuZXh0LnYxLlNuYXBzaG90UmVxdWVzdBogLmdlc3RhbHQuZXh0LnYxLlNuYXBzaG90UmVzcG9uc2USRAoORGVsZXRlU25hcHNob3QSGi5nZXN0YWx0LmV4dC52MS5TbmFwc2hvdElkGhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5Ej4KA1J1bhIaLmdlc3RhbHQuZXh0LnYxLlJ1blJlcXVlc3QaGy5nZXN0YWx0LmV4dC52MS5SdW5SZXNwb25zZRJFCgRFeGVjEhsuZ2VzdGFsdC5leHQudjEuRXhlY1JlcXVlc3QaHC5nZXN0YWx0LmV4dC52MS5FeGVjUmVzcG9uc2UoATABEkQKCFJlYWRGaWxlEhsuZ2VzdGFsdC5leHQudjEuRmlsZVJlcXVlc3QaGS5nZXN0YWx0LmV4dC52MS5GaWxlQ2h1bmswARJHCglXcml0ZUZpbGUSIC5nZXN0YWx0LmV4dC52MS5Xcml0ZUZpbGVSZXF1ZXN0GhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5KAESQQoKUmVtb3ZlRmlsZRIbLmdlc3RhbHQuZXh0LnYxLkZpbGVSZXF1ZXN0GhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5EkQKDU1ha2VEaXJlY3RvcnkSGy5nZXN0YWx0LmV4dC52MS5GaWxlUmVxdWVzdBoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRJOCg1MaXN0RGlyZWN0b3J5EhsuZ2VzdGFsdC5leHQudjEuRmlsZVJlcXVlc3QaIC5nZXN0YWx0LmV4dC52MS5EaXJlY3RvcnlMaXN0aW5nEkwKB0Nvbm5lY3QSHS5nZXN0YWx0LmV4dC52MS5UdW5uZWxSZXF1ZXN0Gh4uZ2VzdGFsdC5leHQudjEuVHVubmVsUmVzcG9uc2UoATABMloKDVNhbmRib3hFZ3Jlc3MSSQoET3BlbhIdLmdlc3RhbHQuZXh0LnYxLlR1bm5lbFJlcXVlc3QaHi5nZXN0YWx0LmV4dC52MS5UdW5uZWxSZXNwb25zZSgBMAFiBnByb3RvMw", [file_google_protobuf_empty]);
+  fileDesc("ChxnZXN0YWx0L2V4dC92MS9zYW5kYm94LnByb3RvEg5nZXN0YWx0LmV4dC52MSIkChZPd25lckNyZWRlbnRpYWxSZXF1ZXN0EgoKAmlkGAEgASgJIiAKD093bmVyQ3JlZGVudGlhbBINCgV0b2tlbhgBIAEoCSLZAQoTU2FuZGJveENhcGFiaWxpdGllcxITCgt1bmF2YWlsYWJsZRgBIAEoCRIPCgdzdXNwZW5kGAIgASgIEhAKCHNuYXBzaG90GAMgASgIEg0KBXBvcnRzGAQgASgIEg4KBmltYWdlcxgFIAEoCBIRCgl0ZW1wbGF0ZXMYBiABKAgSFwoPaG9zdG5hbWVfZWdyZXNzGAcgASgIEhEKCWludmVudG9yeRgIIAEoCBIsCgZsaW1pdHMYCSADKAsyHC5nZXN0YWx0LmV4dC52MS5TYW5kYm94TGltaXQiPgoMU2FuZGJveExpbWl0EgwKBG5hbWUYASABKAkSEAoIZW5mb3JjZWQYAiABKAgSDgoGZGV0YWlsGAMgASgJIhcKCVNhbmRib3hJZBIKCgJpZBgBIAEoCSIYCgpTbmFwc2hvdElkEgoKAmlkGAEgASgJIsoBCgtTYW5kYm94U3BlYxIKCgJpZBgBIAEoCRINCgVpbWFnZRgCIAEoCRIQCgh0ZW1wbGF0ZRgDIAEoCRIQCghzbmFwc2hvdBgEIAEoCRI7CghtZXRhZGF0YRgFIAMoCzIpLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hTcGVjLk1ldGFkYXRhRW50cnkSDgoGZWdyZXNzGAYgASgIGi8KDU1ldGFkYXRhRW50cnkSCwoDa2V5GAEgASgJEg0KBXZhbHVlGAIgASgJOgI4ASIhCg5DcmVhdGVkU2FuZGJveBIPCgd3b3JrZGlyGAEgASgJIjgKEFNhbmRib3hJbnZlbnRvcnkSEQoJc2FuZGJveGVzGAEgAygJEhEKCXNuYXBzaG90cxgCIAMoCSI6Cg9TbmFwc2hvdFJlcXVlc3QSEgoKc2FuZGJveF9pZBgBIAEoCRITCgtzbmFwc2hvdF9pZBgCIAEoCSJCChBTbmFwc2hvdFJlc3BvbnNlEi4KBm9yaWdpbhgBIAEoDjIeLmdlc3RhbHQuZXh0LnYxLlNuYXBzaG90T3JpZ2luIuMBCg5TYW5kYm94Q29tbWFuZBISCgpzYW5kYm94X2lkGAEgASgJEgwKBGFyZ3YYAiADKAkSCwoDY3dkGAMgASgJEjQKA2VudhgEIAMoCzInLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hDb21tYW5kLkVudkVudHJ5EhIKCnRpbWVvdXRfbXMYBSABKA0SGAoQbWF4X291dHB1dF9ieXRlcxgGIAEoDRISCgpiYWNrZ3JvdW5kGAcgASgIGioKCEVudkVudHJ5EgsKA2tleRgBIAEoCRINCgV2YWx1ZRgCIAEoCToCOAEiZQoLQ29tbWFuZEV4aXQSEQoJZXhpdF9jb2RlGAEgASgFEhEKCXRpbWVkX291dBgCIAEoCBIRCgl0cnVuY2F0ZWQYAyABKAgSCwoDcGlkGAQgASgNEhAKCGxvZ19wYXRoGAUgASgJIkwKClJ1blJlcXVlc3QSLwoHY29tbWFuZBgBIAEoCzIeLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hDb21tYW5kEg0KBXN0ZGluGAIgASgMIlgKC1J1blJlc3BvbnNlEikKBGV4aXQYASABKAsyGy5nZXN0YWx0LmV4dC52MS5Db21tYW5kRXhpdBIOCgZzdGRvdXQYAiABKAwSDgoGc3RkZXJyGAMgASgMIlgKC0V4ZWNSZXF1ZXN0Ei8KBXN0YXJ0GAEgASgLMh4uZ2VzdGFsdC5leHQudjEuU2FuZGJveENvbW1hbmRIABIPCgVzdGRpbhgCIAEoDEgAQgcKBWZyYW1lImgKDEV4ZWNSZXNwb25zZRIQCgZzdGRvdXQYASABKAxIABIQCgZzdGRlcnIYAiABKAxIABIrCgRleGl0GAMgASgLMhsuZ2VzdGFsdC5leHQudjEuQ29tbWFuZEV4aXRIAEIHCgVmcmFtZSIvCgtGaWxlUmVxdWVzdBISCgpzYW5kYm94X2lkGAEgASgJEgwKBHBhdGgYAiABKAkiGQoJRmlsZUNodW5rEgwKBGRhdGEYASABKAwiSwoQV3JpdGVGaWxlUmVxdWVzdBIpCgRmaWxlGAEgASgLMhsuZ2VzdGFsdC5leHQudjEuRmlsZVJlcXVlc3QSDAoEZGF0YRgCIAEoDCJWChBEaXJlY3RvcnlMaXN0aW5nEi8KB2VudHJpZXMYASADKAsyHi5nZXN0YWx0LmV4dC52MS5EaXJlY3RvcnlFbnRyeRIRCgl0cnVuY2F0ZWQYAiABKAgiWgoORGlyZWN0b3J5RW50cnkSDAoEbmFtZRgBIAEoCRIUCgxpc19kaXJlY3RvcnkYAiABKAgSDAoEc2l6ZRgDIAEoBBIWCg5tb2RpZmllZF9hdF9tcxgEIAEoAyI/Cg1UdW5uZWxSZXF1ZXN0EhIKCnNhbmRib3hfaWQYASABKAkSDAoEcG9ydBgCIAEoDRIMCgRkYXRhGAMgASgMIh4KDlR1bm5lbFJlc3BvbnNlEgwKBGRhdGEYASABKAwqbQoOU25hcHNob3RPcmlnaW4SHQoZU05BUFNIT1RfT1JJR0lOX1VOQ0hBTkdFRBAAEh0KGVNOQVBTSE9UX09SSUdJTl9TVVNQRU5ERUQQARIdChlTTkFQU0hPVF9PUklHSU5fREVTVFJPWUVEEAIy7wgKB1NhbmRib3gSTgoPR2V0Q2FwYWJpbGl0aWVzEhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5GiMuZ2VzdGFsdC5leHQudjEuU2FuZGJveENhcGFiaWxpdGllcxJFCgZDcmVhdGUSGy5nZXN0YWx0LmV4dC52MS5TYW5kYm94U3BlYxoeLmdlc3RhbHQuZXh0LnYxLkNyZWF0ZWRTYW5kYm94EjwKB0Rlc3Ryb3kSGS5nZXN0YWx0LmV4dC52MS5TYW5kYm94SWQaFi5nb29nbGUucHJvdG9idWYuRW1wdHkSQAoETGlzdBIWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRogLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hJbnZlbnRvcnkSPAoHU3VzcGVuZBIZLmdlc3RhbHQuZXh0LnYxLlNhbmRib3hJZBoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRI9CgZSZXN1bWUSGy5nZXN0YWx0LmV4dC52MS5TYW5kYm94U3BlYxoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRJNCghTbmFwc2hvdBIfLmdlc3RhbHQuZXh0LnYxLlNuYXBzaG90UmVxdWVzdBogLmdlc3RhbHQuZXh0LnYxLlNuYXBzaG90UmVzcG9uc2USRAoORGVsZXRlU25hcHNob3QSGi5nZXN0YWx0LmV4dC52MS5TbmFwc2hvdElkGhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5Ej4KA1J1bhIaLmdlc3RhbHQuZXh0LnYxLlJ1blJlcXVlc3QaGy5nZXN0YWx0LmV4dC52MS5SdW5SZXNwb25zZRJFCgRFeGVjEhsuZ2VzdGFsdC5leHQudjEuRXhlY1JlcXVlc3QaHC5nZXN0YWx0LmV4dC52MS5FeGVjUmVzcG9uc2UoATABEkQKCFJlYWRGaWxlEhsuZ2VzdGFsdC5leHQudjEuRmlsZVJlcXVlc3QaGS5nZXN0YWx0LmV4dC52MS5GaWxlQ2h1bmswARJHCglXcml0ZUZpbGUSIC5nZXN0YWx0LmV4dC52MS5Xcml0ZUZpbGVSZXF1ZXN0GhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5KAESQQoKUmVtb3ZlRmlsZRIbLmdlc3RhbHQuZXh0LnYxLkZpbGVSZXF1ZXN0GhYuZ29vZ2xlLnByb3RvYnVmLkVtcHR5EkQKDU1ha2VEaXJlY3RvcnkSGy5nZXN0YWx0LmV4dC52MS5GaWxlUmVxdWVzdBoWLmdvb2dsZS5wcm90b2J1Zi5FbXB0eRJOCg1MaXN0RGlyZWN0b3J5EhsuZ2VzdGFsdC5leHQudjEuRmlsZVJlcXVlc3QaIC5nZXN0YWx0LmV4dC52MS5EaXJlY3RvcnlMaXN0aW5nEkwKB0Nvbm5lY3QSHS5nZXN0YWx0LmV4dC52MS5UdW5uZWxSZXF1ZXN0Gh4uZ2VzdGFsdC5leHQudjEuVHVubmVsUmVzcG9uc2UoATABMloKDVNhbmRib3hFZ3Jlc3MSSQoET3BlbhIdLmdlc3RhbHQuZXh0LnYxLlR1bm5lbFJlcXVlc3QaHi5nZXN0YWx0LmV4dC52MS5UdW5uZWxSZXNwb25zZSgBMAEyZAoSU2FuZGJveENyZWRlbnRpYWxzEk4KA0dldBImLmdlc3RhbHQuZXh0LnYxLk93bmVyQ3JlZGVudGlhbFJlcXVlc3QaHy5nZXN0YWx0LmV4dC52MS5Pd25lckNyZWRlbnRpYWxiBnByb3RvMw", [file_google_protobuf_empty]);
+
+/**
+ * @generated from message gestalt.ext.v1.OwnerCredentialRequest
+ */
+export type OwnerCredentialRequest = Message<"gestalt.ext.v1.OwnerCredentialRequest"> & {
+  /**
+   * Of a sandbox or a snapshot.
+   *
+   * @generated from field: string id = 1;
+   */
+  id: string;
+};
+
+/**
+ * Describes the message gestalt.ext.v1.OwnerCredentialRequest.
+ * Use `create(OwnerCredentialRequestSchema)` to create a new message.
+ */
+export const OwnerCredentialRequestSchema: GenMessage<OwnerCredentialRequest> = /*@__PURE__*/
+  messageDesc(file_gestalt_ext_v1_sandbox, 0);
+
+/**
+ * @generated from message gestalt.ext.v1.OwnerCredential
+ */
+export type OwnerCredential = Message<"gestalt.ext.v1.OwnerCredential"> & {
+  /**
+   * The connection's one field or access token, or a JSON object of its several fields.
+   *
+   * @generated from field: string token = 1;
+   */
+  token: string;
+};
+
+/**
+ * Describes the message gestalt.ext.v1.OwnerCredential.
+ * Use `create(OwnerCredentialSchema)` to create a new message.
+ */
+export const OwnerCredentialSchema: GenMessage<OwnerCredential> = /*@__PURE__*/
+  messageDesc(file_gestalt_ext_v1_sandbox, 1);
 
 /**
  * @generated from message gestalt.ext.v1.SandboxCapabilities
@@ -77,7 +115,7 @@ export type SandboxCapabilities = Message<"gestalt.ext.v1.SandboxCapabilities"> 
  * Use `create(SandboxCapabilitiesSchema)` to create a new message.
  */
 export const SandboxCapabilitiesSchema: GenMessage<SandboxCapabilities> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 0);
+  messageDesc(file_gestalt_ext_v1_sandbox, 2);
 
 /**
  * @generated from message gestalt.ext.v1.SandboxLimit
@@ -108,7 +146,7 @@ export type SandboxLimit = Message<"gestalt.ext.v1.SandboxLimit"> & {
  * Use `create(SandboxLimitSchema)` to create a new message.
  */
 export const SandboxLimitSchema: GenMessage<SandboxLimit> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 1);
+  messageDesc(file_gestalt_ext_v1_sandbox, 3);
 
 /**
  * @generated from message gestalt.ext.v1.SandboxId
@@ -125,7 +163,7 @@ export type SandboxId = Message<"gestalt.ext.v1.SandboxId"> & {
  * Use `create(SandboxIdSchema)` to create a new message.
  */
 export const SandboxIdSchema: GenMessage<SandboxId> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 2);
+  messageDesc(file_gestalt_ext_v1_sandbox, 4);
 
 /**
  * @generated from message gestalt.ext.v1.SnapshotId
@@ -142,7 +180,7 @@ export type SnapshotId = Message<"gestalt.ext.v1.SnapshotId"> & {
  * Use `create(SnapshotIdSchema)` to create a new message.
  */
 export const SnapshotIdSchema: GenMessage<SnapshotId> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 3);
+  messageDesc(file_gestalt_ext_v1_sandbox, 5);
 
 /**
  * @generated from message gestalt.ext.v1.SandboxSpec
@@ -188,7 +226,7 @@ export type SandboxSpec = Message<"gestalt.ext.v1.SandboxSpec"> & {
  * Use `create(SandboxSpecSchema)` to create a new message.
  */
 export const SandboxSpecSchema: GenMessage<SandboxSpec> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 4);
+  messageDesc(file_gestalt_ext_v1_sandbox, 6);
 
 /**
  * @generated from message gestalt.ext.v1.CreatedSandbox
@@ -205,7 +243,7 @@ export type CreatedSandbox = Message<"gestalt.ext.v1.CreatedSandbox"> & {
  * Use `create(CreatedSandboxSchema)` to create a new message.
  */
 export const CreatedSandboxSchema: GenMessage<CreatedSandbox> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 5);
+  messageDesc(file_gestalt_ext_v1_sandbox, 7);
 
 /**
  * @generated from message gestalt.ext.v1.SandboxInventory
@@ -227,7 +265,7 @@ export type SandboxInventory = Message<"gestalt.ext.v1.SandboxInventory"> & {
  * Use `create(SandboxInventorySchema)` to create a new message.
  */
 export const SandboxInventorySchema: GenMessage<SandboxInventory> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 6);
+  messageDesc(file_gestalt_ext_v1_sandbox, 8);
 
 /**
  * @generated from message gestalt.ext.v1.SnapshotRequest
@@ -249,7 +287,7 @@ export type SnapshotRequest = Message<"gestalt.ext.v1.SnapshotRequest"> & {
  * Use `create(SnapshotRequestSchema)` to create a new message.
  */
 export const SnapshotRequestSchema: GenMessage<SnapshotRequest> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 7);
+  messageDesc(file_gestalt_ext_v1_sandbox, 9);
 
 /**
  * @generated from message gestalt.ext.v1.SnapshotResponse
@@ -268,7 +306,7 @@ export type SnapshotResponse = Message<"gestalt.ext.v1.SnapshotResponse"> & {
  * Use `create(SnapshotResponseSchema)` to create a new message.
  */
 export const SnapshotResponseSchema: GenMessage<SnapshotResponse> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 8);
+  messageDesc(file_gestalt_ext_v1_sandbox, 10);
 
 /**
  * @generated from message gestalt.ext.v1.SandboxCommand
@@ -326,7 +364,7 @@ export type SandboxCommand = Message<"gestalt.ext.v1.SandboxCommand"> & {
  * Use `create(SandboxCommandSchema)` to create a new message.
  */
 export const SandboxCommandSchema: GenMessage<SandboxCommand> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 9);
+  messageDesc(file_gestalt_ext_v1_sandbox, 11);
 
 /**
  * @generated from message gestalt.ext.v1.CommandExit
@@ -367,7 +405,7 @@ export type CommandExit = Message<"gestalt.ext.v1.CommandExit"> & {
  * Use `create(CommandExitSchema)` to create a new message.
  */
 export const CommandExitSchema: GenMessage<CommandExit> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 10);
+  messageDesc(file_gestalt_ext_v1_sandbox, 12);
 
 /**
  * @generated from message gestalt.ext.v1.RunRequest
@@ -389,7 +427,7 @@ export type RunRequest = Message<"gestalt.ext.v1.RunRequest"> & {
  * Use `create(RunRequestSchema)` to create a new message.
  */
 export const RunRequestSchema: GenMessage<RunRequest> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 11);
+  messageDesc(file_gestalt_ext_v1_sandbox, 13);
 
 /**
  * @generated from message gestalt.ext.v1.RunResponse
@@ -416,7 +454,7 @@ export type RunResponse = Message<"gestalt.ext.v1.RunResponse"> & {
  * Use `create(RunResponseSchema)` to create a new message.
  */
 export const RunResponseSchema: GenMessage<RunResponse> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 12);
+  messageDesc(file_gestalt_ext_v1_sandbox, 14);
 
 /**
  * The end of the requests is the end of standard input.
@@ -447,7 +485,7 @@ export type ExecRequest = Message<"gestalt.ext.v1.ExecRequest"> & {
  * Use `create(ExecRequestSchema)` to create a new message.
  */
 export const ExecRequestSchema: GenMessage<ExecRequest> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 13);
+  messageDesc(file_gestalt_ext_v1_sandbox, 15);
 
 /**
  * @generated from message gestalt.ext.v1.ExecResponse
@@ -482,7 +520,7 @@ export type ExecResponse = Message<"gestalt.ext.v1.ExecResponse"> & {
  * Use `create(ExecResponseSchema)` to create a new message.
  */
 export const ExecResponseSchema: GenMessage<ExecResponse> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 14);
+  messageDesc(file_gestalt_ext_v1_sandbox, 16);
 
 /**
  * @generated from message gestalt.ext.v1.FileRequest
@@ -504,7 +542,7 @@ export type FileRequest = Message<"gestalt.ext.v1.FileRequest"> & {
  * Use `create(FileRequestSchema)` to create a new message.
  */
 export const FileRequestSchema: GenMessage<FileRequest> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 15);
+  messageDesc(file_gestalt_ext_v1_sandbox, 17);
 
 /**
  * @generated from message gestalt.ext.v1.FileChunk
@@ -521,7 +559,7 @@ export type FileChunk = Message<"gestalt.ext.v1.FileChunk"> & {
  * Use `create(FileChunkSchema)` to create a new message.
  */
 export const FileChunkSchema: GenMessage<FileChunk> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 16);
+  messageDesc(file_gestalt_ext_v1_sandbox, 18);
 
 /**
  * @generated from message gestalt.ext.v1.WriteFileRequest
@@ -545,7 +583,7 @@ export type WriteFileRequest = Message<"gestalt.ext.v1.WriteFileRequest"> & {
  * Use `create(WriteFileRequestSchema)` to create a new message.
  */
 export const WriteFileRequestSchema: GenMessage<WriteFileRequest> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 17);
+  messageDesc(file_gestalt_ext_v1_sandbox, 19);
 
 /**
  * @generated from message gestalt.ext.v1.DirectoryListing
@@ -567,7 +605,7 @@ export type DirectoryListing = Message<"gestalt.ext.v1.DirectoryListing"> & {
  * Use `create(DirectoryListingSchema)` to create a new message.
  */
 export const DirectoryListingSchema: GenMessage<DirectoryListing> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 18);
+  messageDesc(file_gestalt_ext_v1_sandbox, 20);
 
 /**
  * @generated from message gestalt.ext.v1.DirectoryEntry
@@ -599,7 +637,7 @@ export type DirectoryEntry = Message<"gestalt.ext.v1.DirectoryEntry"> & {
  * Use `create(DirectoryEntrySchema)` to create a new message.
  */
 export const DirectoryEntrySchema: GenMessage<DirectoryEntry> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 19);
+  messageDesc(file_gestalt_ext_v1_sandbox, 21);
 
 /**
  * @generated from message gestalt.ext.v1.TunnelRequest
@@ -626,7 +664,7 @@ export type TunnelRequest = Message<"gestalt.ext.v1.TunnelRequest"> & {
  * Use `create(TunnelRequestSchema)` to create a new message.
  */
 export const TunnelRequestSchema: GenMessage<TunnelRequest> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 20);
+  messageDesc(file_gestalt_ext_v1_sandbox, 22);
 
 /**
  * @generated from message gestalt.ext.v1.TunnelResponse
@@ -643,7 +681,7 @@ export type TunnelResponse = Message<"gestalt.ext.v1.TunnelResponse"> & {
  * Use `create(TunnelResponseSchema)` to create a new message.
  */
 export const TunnelResponseSchema: GenMessage<TunnelResponse> = /*@__PURE__*/
-  messageDesc(file_gestalt_ext_v1_sandbox, 21);
+  messageDesc(file_gestalt_ext_v1_sandbox, 23);
 
 /**
  * @generated from enum gestalt.ext.v1.SnapshotOrigin
@@ -852,4 +890,25 @@ export const SandboxEgress: GenService<{
   },
 }> = /*@__PURE__*/
   serviceDesc(file_gestalt_ext_v1_sandbox, 1);
+
+/**
+ * Served by the daemon, on GESTALT_SANDBOX_CREDENTIALS_SOCKET, to a runtime whose config has
+ * `callerConnection`.
+ *
+ * @generated from service gestalt.ext.v1.SandboxCredentials
+ */
+export const SandboxCredentials: GenService<{
+  /**
+   * The credential of whoever owns one of this runtime's sandboxes or snapshots, from before its Create
+   * until its Destroy has succeeded. Ask at each use, and keep it out of files, logs and sandboxes.
+   *
+   * @generated from rpc gestalt.ext.v1.SandboxCredentials.Get
+   */
+  get: {
+    methodKind: "unary";
+    input: typeof OwnerCredentialRequestSchema;
+    output: typeof OwnerCredentialSchema;
+  },
+}> = /*@__PURE__*/
+  serviceDesc(file_gestalt_ext_v1_sandbox, 2);
 
