@@ -1,8 +1,8 @@
 import { execFile } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readlinkSync, rmSync } from "node:fs";
 import { join } from "node:path";
 
-/** Stands in for a vendor's machines: each is a folder, and the processes started with it as HOME. */
+/** Stands in for a vendor's machines: each is a folder, and the processes that work in it. */
 export class Machines {
   constructor(folder) {
     this.folder = folder;
@@ -18,33 +18,22 @@ export class Machines {
     const HOME = this.homeOf(id);
     const options = { cwd: HOME, env: { PATH: process.env.PATH, HOME }, maxBuffer: 2 ** 26 };
     return new Promise((resolve) => {
-      // The group is written down, so that `stop` ends only what was started here.
-      const script = `setsid() { echo $(exec sh -c 'echo $PPID') >>"$HOME/.groups"; exec setsid "$@"; }\n`;
-      const noting = line.replace(
-        "/bin/sh -c '",
-        () => `/bin/sh -c '${script.replaceAll("'", `'\\''`)}`,
-      );
-      execFile("/bin/sh", ["-c", noting], options, (error, stdout, stderr) =>
+      execFile("/bin/sh", ["-c", line], options, (error, stdout, stderr) =>
         resolve({ stdout, stderr, exitCode: error ? 1 : 0 }),
       );
     });
   }
 
-  stop(id) {
-    const file = join(this.homeOf(id), ".groups");
-    const groups = existsSync(file) ? readFileSync(file, "utf8").split("\n").filter(Boolean) : [];
-    for (const group of groups) {
+  remove(id) {
+    const home = this.homeOf(id);
+    for (const pid of readdirSync("/proc").filter(Number)) {
       try {
-        process.kill(-group, "SIGKILL");
+        if (`${readlinkSync(`/proc/${pid}/cwd`)}/`.startsWith(`${home}/`))
+          process.kill(+pid, "SIGKILL");
       } catch {
-        // It has ended.
+        // It has ended, or is another user's.
       }
     }
-    rmSync(file, { force: true });
-  }
-
-  remove(id) {
-    this.stop(id);
-    rmSync(this.homeOf(id), { recursive: true, force: true, maxRetries: 5 });
+    rmSync(home, { recursive: true, force: true, maxRetries: 5 });
   }
 }
