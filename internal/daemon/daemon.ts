@@ -18,6 +18,7 @@ import { adoptKey, checkKeys } from "../identity/key-rotation.js";
 import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
 import { createSandboxes, type Sandboxes, sandboxPlugin } from "../sandboxes/index.js";
+import { isRelay, Relays } from "../sandboxes/relay/index.js";
 import { secretsPlugin } from "../secrets/index.js";
 import { AuditLog, type Store } from "../store/index.js";
 import { createGit } from "../tasks/git/index.js";
@@ -58,7 +59,9 @@ export class Daemon {
 
   constructor(deployment: Deployment, telemetry: Telemetry, environment: NodeJS.ProcessEnv) {
     const config = deployment.config.server;
-    const providers = deployment.providers.filter(({ entry }) => outlastsLoading(entry, config));
+    const providers = deployment.providers.filter(
+      ({ entry }) => outlastsLoading(entry, config) && !isRelay(entry),
+    );
     const host = new Host({ ...deployment, providers }, telemetry, environment);
     const { store, keys } = recordsOf(host, config);
     const identity = createIdentity({
@@ -103,9 +106,14 @@ export class Daemon {
       onArchived: (sessionId) => sandboxes.endWithSession(sessionId),
       namedAgentsOf: (provider, caller) => workspaces.describe(provider, caller),
     });
+    const stateFolder = stateFolderOf(deployment.config);
+    const relays: Relays = new Relays({
+      ...{ stateFolder, access, store, telemetry, proxy: host.egress },
+      entries: deployment.providers.map(({ entry }) => entry).filter(isRelay),
+      egressRule: (runtime, id) => workspaces.egressRule(runtime, id),
+    });
     const sandboxes: Sandboxes = createSandboxes({
-      ...{ ...shared, access, hosted: host.ofKind("runtime") },
-      stateFolder: stateFolderOf(deployment.config),
+      ...{ ...shared, access, stateFolder, hosted: host.ofKind("runtime"), fleets: relays.fleets },
       sessionState: async (caller, id) => (await agents.sessions.get(caller, id)).state,
     });
     const workspaces: Workspaces = createWorkspaces({
@@ -139,7 +147,7 @@ export class Daemon {
     };
     for (const warning of deployment.warnings) telemetry.log.warn(warning);
     if (host.ofKind("agent").length > 0) plugins.add(sessionsPlugin(agents));
-    if (host.ofKind("runtime").length > 0)
+    if (host.ofKind("runtime").length + relays.fleets.length > 0)
       plugins.add(sandboxPlugin(sandboxes, (token) => this.#portUrl(token)));
     if (config.fetchableSecrets.length > 0)
       plugins.add(secretsPlugin({ config, access, host, environment, telemetry }));
@@ -164,6 +172,7 @@ export class Daemon {
       webhooks: createWebhooks({ ...shared, broker, prepared: deployment.plugins }),
       agents,
       sandboxes,
+      relays,
       workspaces,
       tasks,
       workflows,
@@ -173,7 +182,7 @@ export class Daemon {
       users: userAdministration(
         identity,
         access,
-        [workflows, tasks, connections, sandboxes],
+        [workflows, tasks, connections, sandboxes, relays],
         config,
       ),
       inspection: {
@@ -251,6 +260,7 @@ export class Daemon {
     const { webhooks, connections, sandboxes, tasks, workflows, inspection } = this.#services;
     await Promise.all([
       http?.close(drainMs),
+      this.#services.relays.close(drainMs),
       webhooks.stop(drainMs),
       tasks.stop(),
       workflows.stop(),

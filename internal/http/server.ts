@@ -16,7 +16,7 @@ export async function serveHttp(dependencies: HttpDependencies): Promise<Listene
   const gate = new Gate(identity, telemetry.audit, access.isAdministrator);
   const streams = new EventStreams(telemetry.log, gate);
   let opened: Listeners | undefined;
-  const routes = routeTable(dependencies, streams, () => opened);
+  const routes = routeTable(dependencies, streams, gate, () => opened);
   const ports = new PortDoor(dependencies);
   const listener = await openListeners(routes, { ...dependencies, gate, ports });
   opened = listener;

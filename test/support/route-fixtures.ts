@@ -39,6 +39,12 @@ const IDENTITY: Record<string, RouteFixture> = {
   listTokens: { ...everySubject, call: async (cast) => ({ private: await newToken(cast) }) },
   revokeToken: owners(async (cast) => ({ params: { tokenId: await newToken(cast) } })),
   revokeAllTokens: everySubject,
+  // Whoever may is told that it takes a WebSocket.
+  connectRelay: {
+    for: "subjects",
+    status: 400,
+    call: () => ({ query: { machine: "laptop", instance: "0".repeat(32) } }),
+  },
 };
 
 const LIST_NOTES = () => ({ params: { plugin: "notes", operation: "list" } });

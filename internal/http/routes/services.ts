@@ -9,6 +9,7 @@ import type { UserAdministration } from "../../identity/administration.js";
 import type { Identity } from "../../identity/index.js";
 import type { PluginRegistry } from "../../plugins/index.js";
 import type { Sandboxes } from "../../sandboxes/index.js";
+import type { Relays } from "../../sandboxes/relay/index.js";
 import type { Git } from "../../tasks/git/index.js";
 import type { Tasks } from "../../tasks/index.js";
 import type { Telemetry } from "../../telemetry/index.js";
@@ -30,6 +31,7 @@ export interface Services {
   readonly webhooks: Webhooks;
   readonly agents: Agents;
   readonly sandboxes: Sandboxes;
+  readonly relays: Relays;
   readonly workspaces: Workspaces;
   readonly tasks: Tasks;
   readonly workflows: Workflows;

@@ -1,5 +1,6 @@
 import { jsonObject } from "../../../sdk/client/schemas/fields.js";
 import type { EventStreams } from "../event-stream.js";
+import type { Gate } from "../gate.js";
 import { openApiDocument } from "../openapi.js";
 import { json, type Route, route } from "../route.js";
 import { agentRoutes } from "./agents.js";
@@ -14,6 +15,7 @@ import { metricHistoryRoute } from "./metric-history.js";
 import { oauthRoutes } from "./oauth.js";
 import { pluginRoutes } from "./plugins.js";
 import { relationshipRoutes } from "./relationships.js";
+import { relayRoute } from "./relay.js";
 import { repoRoutes } from "./repos.js";
 import { runtimeRoutes } from "./runtimes.js";
 import { sandboxRoutes } from "./sandboxes.js";
@@ -30,6 +32,7 @@ import { workflowRoutes } from "./workflows.js";
 export function routeTable(
   services: Services,
   streams: EventStreams,
+  gate: Gate,
   ports: Ports = () => undefined,
 ): Route[] {
   const { config, telemetry, identity, access, broker, agents, workflows, troubles } = services;
@@ -46,6 +49,7 @@ export function routeTable(
     ...agentRoutes(agents, streams),
     ...sessionMemberRoutes(agents),
     ...sandboxRoutes(services, streams),
+    relayRoute(services.relays, gate),
     ...taskRoutes(services, streams),
     ...workflowRoutes(workflows),
     ...repoRoutes(services),
