@@ -91,7 +91,8 @@ export class Starts {
     try {
       const options = { timeoutMs, onFailure, isHurried };
       const record = await this.#lifecycle.provision(added, caller, options);
-      const ms = performance.now() - began;
+      // The sandbox's own figure, so that its metrics, a stress test and routing all agree.
+      const ms = record.usage.provisionMs ?? performance.now() - began;
       this.note(runtime, added, { ms });
       return { record, ms };
     } catch (error) {
