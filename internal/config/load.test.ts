@@ -20,7 +20,7 @@ test("fields that are left out take their defaults", async () => {
     allowedOrigins: [],
     authorization: { byPlugin: new Map(), byUi: new Map() },
     indexeddb: "main",
-    runtime: { local: [], requireIsolation: false, secretFolders: [] },
+    runtime: { local: [], requireIsolation: false, secretFolders: [], routing: new Map() },
     sandboxes: {
       ...{ idleTimeoutMs: 300_000, ttlMs: 86_400_000, maxTtlMs: 30 * 86_400_000 },
       ...{ maxPerSubject: 20, maxSnapshotsPerSubject: 50 },

@@ -53,7 +53,15 @@ export async function runtimes(context: Context): Promise<void> {
     NAME: (runtime) => (runtime.default ? `${runtime.name} (default)` : runtime.name),
     CAPABILITIES: (runtime) => features(runtime).join(", "),
     LIMITS: (runtime) => limits(runtime).join(", "),
-    STATUS: ({ status, reason }) => (reason ? `${status}: ${reason}` : status),
+    "START-UP": ({ measurements = [] }) => {
+      const ms = measurements.find(({ kind }) => kind === "cold_start")?.p50Ms;
+      return ms === undefined ? "unknown" : `${Math.round(ms)} ms`;
+    },
+    PRICE: ({ pricePerHourUsd: price }) => (price === undefined ? "unknown" : `$${price}/h`),
+    STATUS: ({ status, reason, health }) => {
+      if (reason) return `${status}: ${reason}`;
+      return health?.status === "failing" ? `failing: ${health.error}` : status;
+    },
   });
 }
 
