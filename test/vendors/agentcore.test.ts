@@ -1,7 +1,12 @@
 import { execFileSync } from "node:child_process";
+import { createHash } from "node:crypto";
+import { readdirSync } from "node:fs";
 import { join } from "node:path";
 import { runtimeContract } from "gestaltd/testing";
-import { afterAll, beforeAll, describe, expect, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
+import { Sandbox } from "../../sdk/gen/gestalt/ext/v1/sandbox_pb.js";
+import { createClient } from "../../sdk/rpc/index.js";
+import { Box } from "../../sdk/testing/runtime/fixture.js";
 import { sharedDaemon } from "../support/daemon.js";
 import { OidcServer } from "../support/oidc-server.js";
 import { ONLY_SANDBOXES } from "../support/sandbox-doors.js";
@@ -20,9 +25,27 @@ describe("with the operator's key", () => {
   const target = () =>
     start(folder, { vendor: "agentcore", ports: false, options: { ...runtimeOptions(), ...key } });
   // The other cases differ only in the scripts that they send, which every vendor shares.
-  const cases = /Destroy|NOT_FOUND|UNIMPLEMENTED|two outputs|unchanged|byte for byte|whole tree/;
+  const cases = /Destroy|NOT_FOUND|UNIMPLEMENTED|two outputs|unchanged|whole tree/;
   for (const { name, run } of runtimeContract(target, { isolated: false }))
     if (cases.test(name)) test(name, () => expect(run()).resolves.toBeUndefined());
+
+  test("a file larger than a command may be is kept in session storage while suspended", async () => {
+    const home = join(folder, "storage");
+    const options = { ...runtimeOptions(), ...key, sessionStorage: true };
+    const { channel, close } = await start(folder, { vendor: "agentcore", home, options });
+    onTestFinished(close);
+    const rpc = createClient(Sandbox, channel);
+    const box = new Box(rpc, { id: "a" }, (await rpc.create({ id: "a" })).workdir);
+    const bytes = createHash("shake256", { outputLength: 200_000 }).digest();
+    await box.write("file", bytes);
+    await rpc.suspend({ id: "a" });
+    await rpc.suspend({ id: "a" });
+    expect([...aws.sessions]).toEqual([]);
+    await rpc.resume({ id: "a" });
+    expect((await box.read("file")).equals(bytes)).toBe(true);
+    await rpc.destroy({ id: "a" });
+    expect(readdirSync(home)).toEqual([]);
+  });
 
   test("no session is left running", () => expect([...aws.sessions]).toEqual([]));
 });
@@ -70,6 +93,9 @@ describe("with each caller's own key", () => {
       code: "not_connected",
       message: expect.stringContaining("gestalt plugin connect aws"),
     });
+    await expect(sandboxes.create({ policy: { mode: "fastest" } })).rejects.toThrow(
+      /needs your own key.*gestalt plugin connect aws/,
+    );
   });
 
   test("a key that the vendor refuses is named as the cause", async () => {

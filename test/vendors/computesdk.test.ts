@@ -1,7 +1,10 @@
+import { once } from "node:events";
 import { readdirSync, rmSync, writeFileSync } from "node:fs";
+import { createServer } from "node:http";
 import { join } from "node:path";
+import { json } from "node:stream/consumers";
 import { runtimeContract } from "gestaltd/testing";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { Sandbox } from "../../sdk/gen/gestalt/ext/v1/sandbox_pb.js";
 import { createClient } from "../../sdk/rpc/index.js";
 import { Machines } from "./machines.js";
@@ -90,10 +93,74 @@ describe("just-bash", () => {
       vendor: "just-bash",
       package: join(import.meta.dirname, "node_modules/@computesdk/just-bash/dist/index.mjs"),
     });
-  const BEYOND_IT: string[] = [];
+  /** The cases that its simulated shell cannot pass, by how their names begin. */
+  const BEYOND_IT = {
+    "it has no trap, umask or dd, which writing a file needs": [
+      "Create and Destroy can be repeated",
+      "a file comes back",
+      "a name is only a name",
+      "a write keeps",
+      "an upload shows nothing",
+    ],
+    "it has no processes to signal, stream from or leave running": [
+      "Destroy ends a command",
+      "a command gives its two outputs",
+      "a command answers its input",
+      "output is cut at its limit",
+      "a cancel or a time-out",
+      "a command returns while a child",
+      "a background command",
+    ],
+    "it has no mkfifo, and its stat lacks formats": ["a file call that cannot", "a listing gives"],
+    "its pipes hold text": ["stdin may be empty"],
+  };
+  const beyond = Object.values(BEYOND_IT).flat();
   for (const { name, run } of runtimeContract(target, { isolated: false }))
-    if (!BEYOND_IT.includes(name))
-      test(name, { timeout: 4000 }, () => expect(run()).resolves.toBeUndefined());
+    if (!beyond.some((start) => name.startsWith(start)))
+      test(name, () => expect(run()).resolves.toBeUndefined());
+
+  test("it runs a command, and refuses the background and binary input", async () => {
+    const { channel, close } = await target();
+    onTestFinished(close);
+    const rpc = createClient(Sandbox, channel);
+    await rpc.create({ id: "a" });
+    const command = { sandboxId: "a", argv: ["sh", "-c", "cat; exit 3"] };
+    const { exit, stdout } = await rpc.run({ command, stdin: Buffer.from("é\n") });
+    expect([exit?.exitCode, Buffer.from(stdout).toString()]).toEqual([3, "é\n"]);
+    await expect(rpc.run({ command, stdin: Buffer.of(0xff) })).rejects.toThrow("only UTF-8");
+    const background = { ...command, background: true };
+    await expect(rpc.run({ command: background })).rejects.toThrow("cannot run a background");
+  });
+});
+
+describe("Cloudflare's package, against a stand-in for its bridge", () => {
+  const machines = new Machines(join(root, "bridge"));
+  const bridge = createServer(async (request, response) => {
+    const [, id, call] = /^\/v1\/sandbox\/([a-z2-7]+)(\/exec)?$/.exec(request.url ?? "") ?? [];
+    if (!id || request.headers.authorization !== "Bearer dummy")
+      return response.writeHead(403).end();
+    if (!call) return response.end(machines.remove(id));
+    machines.make(id);
+    const { stdout } = await machines.run(id, Object(await json(request)).argv.at(-1));
+    const data = Buffer.from(stdout).toString("base64");
+    return response.end(`event: stdout\ndata: ${data}\n\nevent: exit\ndata: {"exit_code":0}\n\n`);
+  });
+  beforeAll(() => once(bridge.listen(0, "127.0.0.1"), "listening"));
+  afterAll(() => bridge.close().closeAllConnections());
+  const target = () =>
+    start(join(root, "cloudflare"), {
+      vendor: "cloudflare",
+      package: join(import.meta.dirname, "node_modules/@computesdk/cloudflare/dist/index.mjs"),
+      options: {
+        sandboxUrl: `http://127.0.0.1:${Object(bridge.address()).port}`,
+        sandboxApiKey: "dummy",
+      },
+    });
+  for (const { name, run } of runtimeContract(target, { isolated: false }))
+    if (/Create and Destroy|unchanged/.test(name))
+      test(name, () => expect(run()).resolves.toBeUndefined());
+
+  test("nothing is left there", () => expect(machines.ids()).toEqual([]));
 });
 
 test.each([

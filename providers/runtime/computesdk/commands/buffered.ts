@@ -1,3 +1,4 @@
+import { isUtf8 } from "node:buffer";
 import { randomBytes } from "node:crypto";
 import { type Command, GestaltError } from "gestaltd/sdk";
 import { SLOW_CALL_TIMEOUT_MS } from "../deadline.js";
@@ -42,5 +43,8 @@ async function inputOf({ stdin }: Command): Promise<Buffer> {
       );
     chunks.push(chunk);
   }
-  return Buffer.concat(chunks);
+  const input = Buffer.concat(chunks);
+  if (isUtf8(input)) return input;
+  // A simulated shell holds its pipes as text, and would change the bytes without a word.
+  throw new GestaltError("unimplemented", "this vendor's shell takes only UTF-8 text as input");
 }
