@@ -17,7 +17,8 @@ const SNAPSHOTS = { podSnapshots: true };
 describeNeeding("runtime/kubernetes, on a stand-in for a cluster", NEEDS, () => {
   describe.each([
     ["pods", {}, {}, /./],
-    ["Sandboxes", AGENT, BETA, /./],
+    // The bulk transfers cost most, and take the same path in each mode.
+    ["Sandboxes", AGENT, BETA, /^(?!a file comes back|output is cut)/],
     [
       "v1alpha1 claims",
       { ...AGENT, template: "kept" },
