@@ -18,7 +18,7 @@ export function callbacksOf(
   host: Host,
   tokens: InvocationTokens,
   executions: Executor,
-  ownerKeys?: OwnerKeys,
+  ownerKeys: OwnerKeys,
 ): Binding[] {
   const { kind, name, invokes } = entry;
   const traced = (service: Implementation) => withSpans(service, { kind, name }, telemetry.tracer);
@@ -35,7 +35,7 @@ export function callbacksOf(
       host.egressRule(name, id) ?? workspaces.egressRule(name, id);
     const variables = [hostServiceVariable("SANDBOX_EGRESS")];
     const services = [host.egress.service(ruleOf)];
-    const keys = ownerKeys?.serviceFor(name);
+    const keys = ownerKeys.serviceFor(name);
     if (keys) {
       variables.push(hostServiceVariable("SANDBOX_CREDENTIALS"));
       services.push(keys);

@@ -18,6 +18,7 @@ import { adoptKey, checkKeys } from "../identity/key-rotation.js";
 import type { Keys } from "../identity/keys.js";
 import { PluginRegistry } from "../plugins/index.js";
 import { createSandboxes, type Sandboxes, sandboxPlugin } from "../sandboxes/index.js";
+import { OwnerKeys } from "../sandboxes/owner-keys.js";
 import { isRelay, Relays } from "../sandboxes/relay/index.js";
 import { secretsPlugin } from "../secrets/index.js";
 import { AuditLog, type Store } from "../store/index.js";
@@ -49,6 +50,7 @@ export class Daemon {
   readonly #keys: Keys;
   readonly #stopping = new AbortController();
   readonly #tokens: InvocationTokens;
+  readonly #ownerKeys: OwnerKeys;
   readonly #executions: Executor;
   readonly #services: HttpDependencies;
   readonly #closeUpstreams: () => Promise<void>;
@@ -112,8 +114,15 @@ export class Daemon {
       entries: deployment.providers.map(({ entry }) => entry).filter(isRelay),
       egressRule: (runtime, id) => workspaces.egressRule(runtime, id),
     });
+    this.#ownerKeys = new OwnerKeys(host.ofKind("runtime"), specs, connections, store.sandboxes);
     const sandboxes: Sandboxes = createSandboxes({
-      ...{ ...shared, access, stateFolder, hosted: host.ofKind("runtime"), fleets: relays.fleets },
+      ...{
+        ...shared,
+        access,
+        stateFolder,
+        hosted: this.#ownerKeys.runtimes,
+        fleets: relays.fleets,
+      },
       sessionState: async (caller, id) => (await agents.sessions.get(caller, id)).state,
     });
     const workspaces: Workspaces = createWorkspaces({
@@ -182,7 +191,8 @@ export class Daemon {
       users: userAdministration(
         identity,
         access,
-        [workflows, tasks, connections, sandboxes, relays],
+        // Removing a sandbox may need its owner's connection.
+        [workflows, tasks, sandboxes, connections, relays],
         config,
       ),
       inspection: {
@@ -283,7 +293,14 @@ export class Daemon {
 
   async #launchProviders(): Promise<void> {
     await this.#host.launch((entry) =>
-      callbacksOf(entry, this.#services, this.#host, this.#tokens, this.#executions),
+      callbacksOf(
+        entry,
+        this.#services,
+        this.#host,
+        this.#tokens,
+        this.#executions,
+        this.#ownerKeys,
+      ),
     );
   }
 

@@ -195,6 +195,7 @@ export class Creator {
     const { config } = this.#context;
     const { image, template, snapshot, sessionId, cleanup, metadata, env = {} } = request;
     const idleMs = durationOf("idleTimeout", request.idleTimeout, config.maxTtlMs);
+    await runtime.admit?.(caller);
     const can = await runtime.capabilities();
     if (can.unavailable) throw runtime.unavailable(can);
     const refusal = `is not taken by runtime "${runtime.name}"`;

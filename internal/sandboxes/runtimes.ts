@@ -15,6 +15,8 @@ export interface RuntimeProvider extends Pick<HostedProvider, "channel" | "conce
   readonly provider: { readonly entry: Pick<ProviderEntry, "name" | "isDefault" | "egress"> };
   /** It is one subject's machine, or runs on each caller's own key. */
   readonly isPersonal?: boolean | undefined;
+  /** Throws why this caller cannot make a sandbox there, such as `not_connected`. */
+  readonly admit?: ((caller: Caller) => Promise<void>) | undefined;
 }
 
 /** An entry that stands for several backends, each a `Runtime` that is named `<entry>/<name>`. */
@@ -43,15 +45,23 @@ export class Runtime {
   readonly ceiling: readonly string[] | undefined;
   readonly client: Client<typeof Sandbox>;
   readonly conceal: HostedProvider["conceal"];
+  readonly admit: RuntimeProvider["admit"];
   #known: { readonly capabilities: SandboxCapabilities; readonly until: number } | undefined;
 
-  constructor({ provider: { entry }, channel, conceal, isPersonal = false }: RuntimeProvider) {
+  constructor({
+    provider: { entry },
+    channel,
+    conceal,
+    isPersonal = false,
+    admit,
+  }: RuntimeProvider) {
     this.name = entry.name;
     this.isPersonal = isPersonal;
     this.isDefault = entry.isDefault;
     this.ceiling = entry.egress.allowedHosts;
     this.client = createClient(Sandbox, channel);
     this.conceal = conceal;
+    this.admit = admit;
   }
 
   /** One that was unavailable is asked each time, so that it serves as soon as it is put right. */

@@ -70,7 +70,7 @@ export class Router {
     const test = (runtime: Runtime) => this.#canaries.run(caller, runtime, origin);
 
     const known = await Promise.all(
-      candidates.map((runtime) => this.#advertised(runtime, needs, request)),
+      candidates.map((runtime) => this.#advertised(caller, runtime, needs, request)),
     );
     const weigh = async (outcomes: readonly Outcome[]) => {
       const facts = known.map((one) => this.#measured(caller, one, needs, outcomes));
@@ -126,7 +126,12 @@ export class Router {
     });
   }
 
-  async #advertised(runtime: Runtime, needs: Needs, { egress }: NewSandboxRequest): Promise<Known> {
+  async #advertised(
+    caller: Caller,
+    runtime: Runtime,
+    needs: Needs,
+    { egress }: NewSandboxRequest,
+  ): Promise<Known> {
     const { name } = runtime;
     const settings = this.#context.settingsOf(runtime);
     const head = { runtime, name, settings, isDefault: runtime === this.#context.runtimes.default };
@@ -135,6 +140,8 @@ export class Router {
     if (needs.allowedProviders?.some((given) => covers(given, name)) === false)
       return refused(isPinned ? "is not the one that is pinned" : "is not among allowedProviders");
     if (!settings.automatic && !isPinned) return refused("takes only work that is pinned to it");
+    const barred = await runtime.admit?.(caller).catch(messageOf);
+    if (barred) return refused(`needs your own key (${barred})`);
 
     const asked = runtime.capabilities().catch(messageOf);
     const can = await (isPinned ? asked : within(ANSWER_MS, asked));
