@@ -48,7 +48,7 @@ describeNeeding("tasks, sandboxes and workflows", [CHROMIUM, BUBBLEWRAP, GIT], (
   const daemon = sharedDaemon(() => ({
     env: { PATH: process.env.PATH ?? "" },
     overlay: {
-      runtime: {},
+      runtime: { providers: { bubblewrap: { default: true }, spare: { source: "bubblewrap" } } },
       providers: { workflow: {} },
       server: { tasks: { allowedHosts: ["127.0.0.1"], github: { url: server.url } } },
       plugins: { github: { source: "github", surfaces: { rest: { baseUrl: github.url } } } },
@@ -197,6 +197,41 @@ describeNeeding("tasks, sandboxes and workflows", [CHROMIUM, BUBBLEWRAP, GIT], (
     await button(page, "Delete").click();
     await submit(page, "Delete");
     await shows(page, "No snapshots yet");
+  });
+
+  test("a comparison is charted, and a routed sandbox says why it is where it is", async () => {
+    const { page } = await open();
+    await page.goto(`${daemon.url}/sandboxes`);
+    await link(page, "Compare").click();
+    await field(page, "What to time").selectOption("A longer session");
+    await button(page, "Run the comparison").click();
+    await page.getByRole("progressbar", { name: "bubblewrap" }).waitFor();
+    await inspect(page, "compare-running");
+    await button(page, "Stop").click();
+    await shows(page, "The comparison was stopped.");
+    // The subject's one place is free once a test of theirs is let in.
+    const isLetIn = () =>
+      daemon.client.sandboxes.stressTest({ sampleSize: 1 }).then(Boolean, () => false);
+    await expect.poll(isLetIn).toBe(true);
+
+    await field(page, "What to time").selectOption("Starting a sandbox");
+    await field(page, "Samples of each runtime").fill("3");
+    await button(page, "Run the comparison").click();
+    await page.getByRole("row", { name: /^bubblewrap Passed 3 of 3/ }).waitFor();
+    expect(await page.getByRole("figure").innerText()).toMatch(/spare\s+Median [\d.]+ m?s/);
+    await inspect(page, "compare");
+
+    await button(page, "New sandbox").click();
+    await field(page, "Routing policy").selectOption("Fastest");
+    await inspect(page, "sandbox-new-routed");
+    await submit(page, "Create");
+    const why = await page
+      .getByRole("region", { name: /^Why it is on (bubblewrap|spare)$/ })
+      .innerText();
+    const { routing } = await daemon.client.sandboxes.get(page.url().split("/").at(-1) ?? "");
+    expect(routing?.mode).toBe("fastest");
+    expect(why).toContain(routing?.primaryReason);
+    await inspect(page, "sandbox-routed");
   });
 
   test("a published event fires a trigger, whose run shows its result", async () => {

@@ -8,10 +8,13 @@ export default function Sandboxes() {
   return (
     <Switch>
       <Route path="/sandboxes">
-        <SandboxList />
+        <SandboxList tab="sandboxes" />
       </Route>
       <Route path="/sandboxes/snapshots">
-        <SandboxList showsSnapshots />
+        <SandboxList tab="snapshots" />
+      </Route>
+      <Route path="/sandboxes/compare">
+        <SandboxList tab="compare" />
       </Route>
       <Route path="/sandboxes/:id/:tab?">
         {({ id, tab = "" }) =>

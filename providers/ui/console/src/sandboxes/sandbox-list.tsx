@@ -10,11 +10,17 @@ import { Empty } from "../ui/states.js";
 import { Status, StatusFilter } from "../ui/status.js";
 import { type Column, Listing } from "../ui/table.js";
 import { Time } from "../ui/time.js";
+import { Compare } from "./compare.js";
 import { isOver, nameOf, SANDBOXES_KEY } from "./names.js";
 import { NewSandbox } from "./new-sandbox.js";
 import { RuntimeNotice, useRuntimes } from "./runtimes.js";
 import { Snapshots } from "./snapshots.js";
 
+const TABS = {
+  Sandboxes: "/sandboxes",
+  Snapshots: "/sandboxes/snapshots",
+  Compare: "/sandboxes/compare",
+};
 const STATUSES = ["ready", "running", "idle", "suspended", "failed", "terminated"] as const;
 
 const COLUMNS: Column<Sandbox>[] = [
@@ -36,14 +42,14 @@ const COLUMNS: Column<Sandbox>[] = [
   },
 ];
 
-export function SandboxList({ showsSnapshots }: { showsSnapshots?: boolean }) {
+export function SandboxList({ tab }: { tab: "sandboxes" | "snapshots" | "compare" }) {
   const [creating, setCreating] = useState(false);
   const [status, setStatus] = useState<Sandbox["status"]>();
   const runtimes = useRuntimes().data;
   const list = usePaged(
     [...SANDBOXES_KEY, "list", status],
     (cursor, signal) => client.sandboxes.list({ status, cursor }, { signal }),
-    { refetchInterval: 5000, enabled: !showsSnapshots },
+    { refetchInterval: 5000, enabled: tab === "sandboxes" },
   );
   return (
     <Page
@@ -51,7 +57,7 @@ export function SandboxList({ showsSnapshots }: { showsSnapshots?: boolean }) {
       description="Isolated places to run commands and keep files, for you and your agents."
       actions={
         <>
-          {!showsSnapshots && (
+          {tab === "sandboxes" && (
             <StatusFilter statuses={STATUSES} value={status} onChange={setStatus} />
           )}
           <Button
@@ -66,10 +72,10 @@ export function SandboxList({ showsSnapshots }: { showsSnapshots?: boolean }) {
       }
     >
       <RuntimeNotice />
-      <Tabs label="Lists" tabs={{ Sandboxes: "/sandboxes", Snapshots: "/sandboxes/snapshots" }} />
-      {showsSnapshots ? (
-        <Snapshots />
-      ) : (
+      <Tabs label="Lists" tabs={TABS} />
+      {tab === "snapshots" && <Snapshots />}
+      {tab === "compare" && <Compare />}
+      {tab === "sandboxes" && (
         <Listing
           label="Sandboxes"
           list={list}

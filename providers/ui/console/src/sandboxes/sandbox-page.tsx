@@ -15,6 +15,7 @@ import { Files } from "./files.js";
 import { History } from "./history.js";
 import { isOver, nameOf, sandboxKey } from "./names.js";
 import { Ports } from "./ports.js";
+import { Routing } from "./routing.js";
 import { useRuntimes } from "./runtimes.js";
 
 const BACK = { href: "/sandboxes", label: "Sandboxes" };
@@ -116,6 +117,7 @@ function LoadedSandbox({ sandbox, error, tab }: { sandbox: Sandbox; error: unkno
           <History id={id} />
         </>
       )}
+      <Routing sandbox={sandbox} />
       <Details sandbox={sandbox} />
     </Page>
   );
