@@ -25,6 +25,7 @@ export interface Plan extends Pick<NewStressTest, "runtime" | "package" | "egres
   readonly timeoutMs: number;
   readonly sampleTimeoutMs: number;
   readonly sessionMs: number;
+  readonly namesBackends: boolean;
   /** Work of the caller's choosing could fail on purpose, and so spoil what others are routed by. */
   readonly isStandard: boolean;
 }
@@ -48,6 +49,7 @@ export function planOf(request: NewStressTest): Plan {
   return {
     ...{ kind, sampleSize, runtime, egress, package: name, timeoutMs, sessionMs },
     sampleTimeoutMs: SAMPLE_TIMEOUT_MS + sessionMs,
+    namesBackends: request.providers !== undefined,
     isStandard: name === undefined,
   };
 }

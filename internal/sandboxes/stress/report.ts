@@ -41,6 +41,7 @@ export function summaryOf(results: readonly StressResult[]): string {
   const measured = results.filter(({ latency }) => latency);
   const [first, second] = measured;
   if (!first) return "No backend completed a sample.";
+  if (results.length === 1) return `${first.name} had ${figuresOf(first)}.`;
   if (!second) return `Only ${first.name} completed a sample: ${figuresOf(first)}.`;
   const tools = new Set(measured.map(({ tool }) => tool));
   const caveat =

@@ -3,6 +3,7 @@ import type { StressProgress, StressReport } from "../../../sdk/client/schemas/s
 import { messageOf } from "../../../sdk/errors.js";
 import type { Caller } from "../../identity/caller.js";
 import type { SandboxContext } from "../context.js";
+import { allowedHostsOf } from "../egress.js";
 import type { Runtime } from "../runtimes.js";
 import { rounded } from "../views.js";
 import { KINDS } from "./kinds.js";
@@ -78,7 +79,7 @@ export async function runRounds(
   const timer = setTimeout(() => late.abort(), plan.timeoutMs);
   let timedOut: true | undefined;
   try {
-    const obstacles = await Promise.all(backends.map((one) => obstacleOf(one, plan)));
+    const obstacles = await Promise.all(backends.map((one) => obstacleOf(context, one, plan)));
     for (const [at, entrant] of entrants.entries()) if (obstacles[at]) drop(entrant, obstacles[at]);
     for (let round = 1; round <= sampleSize; round++) {
       const left = entrants.filter(({ reason }) => reason === undefined);
@@ -105,13 +106,19 @@ export async function runRounds(
   };
 }
 
-async function obstacleOf(backend: Runtime, { kind }: Plan): Promise<string | undefined> {
+async function obstacleOf(
+  { settingsOf }: SandboxContext,
+  backend: Runtime,
+  { kind, egress, namesBackends }: Plan,
+): Promise<string | undefined> {
+  if (!namesBackends && !settingsOf(backend).automatic) return "it takes only work that names it";
   try {
-    const { unavailable, ports } = await backend.capabilities();
+    const { unavailable, ports, hostnameEgress } = await backend.capabilities();
     if (unavailable) return `it cannot make sandboxes: ${unavailable}`;
+    allowedHostsOf(backend, hostnameEgress, egress);
     return kind === "preview_launch" && !ports ? "it cannot reach a sandbox's ports" : undefined;
   } catch (error) {
-    return `it cannot make sandboxes: ${messageOf(error)}`;
+    return messageOf(error);
   }
 }
 

@@ -53,8 +53,9 @@ export async function takeSample(service: Service, request: SampleRequest): Prom
     const reason = messageOf(error)
       .replace(/\bsbx_\w+/g, "…")
       .slice(0, MAX_REASON_LENGTH);
-    if (hasCode(error, "unimplemented") || (!made && hasCode(error, "invalid_argument")))
-      return { skipped: reason };
+    const isRefused =
+      !made && hasCode(error, "invalid_argument", "not_connected", "reconnect_required");
+    if (hasCode(error, "unimplemented") || isRefused) return { skipped: reason };
     return { failure: reason, wasMade: made !== undefined, isLate: late.signal.aborted };
   } finally {
     clearTimeout(timer);
