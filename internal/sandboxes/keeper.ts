@@ -5,6 +5,7 @@ import type { SandboxRecord } from "../store/index.js";
 import { dueAtOf, hasEnded } from "../store/sandbox-records.js";
 import type { SandboxContext } from "./context.js";
 import type { Lifecycle } from "./lifecycle.js";
+import { entryOf } from "./runtimes.js";
 
 /** How soon it notices what another daemon wrote, or left. */
 const POLL_MS = 5000;
@@ -21,7 +22,7 @@ export class Keeper {
   readonly #context: SandboxContext;
   readonly #lifecycle: Lifecycle;
   readonly #wakeup = new Wakeup();
-  readonly #tending = new Map<string, Promise<unknown>>();
+  readonly #tending = new Map<string, { lane: string | undefined; work: Promise<unknown> }>();
   #passAt = 0;
 
   constructor(context: SandboxContext, lifecycle: Lifecycle) {
@@ -34,7 +35,7 @@ export class Keeper {
   async run(chores: readonly Chore[]): Promise<void> {
     this.#context.stopping.addEventListener("abort", () => this.#wakeup.wake());
     await Promise.all([this.#passes(), ...chores.map((chore) => this.#repeat(chore))]);
-    await Promise.all(this.#tending.values());
+    await Promise.all([...this.#tending.values()].map(({ work }) => work));
   }
 
   async #passes(): Promise<void> {
@@ -62,18 +63,21 @@ export class Keeper {
         : users.every((user) => user === ledger.me) && gates.isInUse(id) && record.expiresAt > now;
       if (isInHand) continue;
       if (this.#tending.has(id)) this.#expect(Date.now() + BUSY_POLL_MS);
-      else await this.#tend(id);
+      else await this.#tend(record);
     }
     this.#expect(await records.nextDueAfter(now));
   }
 
-  async #tend(id: string): Promise<void> {
-    while (this.#tending.size >= AT_ONCE) await Promise.race(this.#tending.values());
+  /** A user's machine may answer as slowly as it likes, so it waits only behind that user's others. */
+  async #tend({ id, provider, owner }: SandboxRecord): Promise<void> {
+    const lane = provider === entryOf(provider) ? undefined : owner;
+    const ahead = () => [...this.#tending.values()].filter((one) => one.lane === lane);
+    while (ahead().length >= AT_ONCE) {
+      if (lane !== undefined) return;
+      await Promise.race(ahead().map(({ work }) => work));
+    }
     const work = this.#lifecycle.tend(id).catch((error) => this.#warn(error, id));
-    this.#tending.set(
-      id,
-      work.finally(() => this.#tending.delete(id)),
-    );
+    this.#tending.set(id, { lane, work: work.finally(() => this.#tending.delete(id)) });
   }
 
   async #repeat({ everyMs, run }: Chore): Promise<void> {

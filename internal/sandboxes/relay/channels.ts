@@ -1,16 +1,11 @@
 import { GestaltError, toGestaltError } from "../../../sdk/errors.js";
 import { Sandbox, SandboxCapabilitiesSchema } from "../../../sdk/gen/gestalt/ext/v1/sandbox_pb.js";
-import { type Channel, encode, MAX_MESSAGE_BYTES, type Method } from "../../../sdk/rpc/index.js";
+import { type Channel, encode } from "../../../sdk/rpc/index.js";
 import { ElsewhereError } from "../errors.js";
+import { checkAnswer } from "./bounds.js";
 
 const DEFAULT_TIMEOUT_MS = 30_000;
-const { getCapabilities, list, run, listDirectory, destroy, deleteSnapshot } = Sandbox.method;
-
-/** The daemon stores the small answers, and looks up each id of a list. */
-function mostBytesOf({ descriptor }: Method): number {
-  if (descriptor === run || descriptor === listDirectory) return MAX_MESSAGE_BYTES;
-  return descriptor === list ? 128 * 1024 : 8 * 1024;
-}
+const { getCapabilities, destroy, deleteSnapshot } = Sandbox.method;
 
 /** To a machine that is connected. It is a user's, so its answers are bounded, and its errors name it. */
 export function channelTo(name: string, link: Channel): Channel {
@@ -34,16 +29,15 @@ export function channelTo(name: string, link: Channel): Channel {
   return {
     async unary(method, request, { signal, deadline = Date.now() + DEFAULT_TIMEOUT_MS }) {
       try {
-        const response = await link.unary(method, request, { signal, deadline });
-        if (response.length <= mostBytesOf(method)) return response;
-        throw new Error(`its answer to ${method.descriptor.name} is too large`);
+        return checkAnswer(method, await link.unary(method, request, { signal, deadline }));
       } catch (error) {
         throw failure(error);
       }
     },
     async *stream(method, requests, options) {
       try {
-        yield* link.stream(method, requests, options);
+        for await (const answer of link.stream(method, requests, options))
+          yield checkAnswer(method, answer);
       } catch (error) {
         throw failure(error);
       }

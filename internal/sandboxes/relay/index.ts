@@ -14,6 +14,7 @@ import { admit } from "../admission.js";
 import { invalid, stopping } from "../errors.js";
 import { homeOf } from "../homes.js";
 import { unknownRuntime } from "../runtimes.js";
+import { checkedEgress } from "./bounds.js";
 import { MachineFleet } from "./fleet.js";
 import { Line } from "./line.js";
 import { Link } from "./link.js";
@@ -88,7 +89,7 @@ export class Relays {
         throw error;
       }
       const egress = this.#parts.proxy.service((sandbox) => this.#ruleOf(fleet, id, sandbox));
-      fleet.add(id, line, new Link(line, "daemon", egress));
+      fleet.add(id, line, new Link(line, "daemon", checkedEgress(egress)));
       const attending = this.#attend(caller, id, line, handshake);
       this.#attending.add(attending);
       void attending.then(() => this.#attending.delete(attending));

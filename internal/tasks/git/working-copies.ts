@@ -61,7 +61,8 @@ export class WorkingCopies {
         "too_large",
         `the work is over ${MAX_BUNDLE_BYTES / 2 ** 20} MiB when compressed; it stays in sandbox ${sandboxId}`,
       );
-    const chunks: Uint8Array[] = [];
+    // One buffer, since a sandbox chooses how many pieces there are.
+    let output = Buffer.alloc(0);
     const stderr = new LastWords();
     let size = 0;
     let failure: string | undefined = "it gave no exit code";
@@ -74,15 +75,18 @@ export class WorkingCopies {
         else failure = quoted(String(stderr)) || `git exited with ${frame.exitCode}`;
       } else if (frame.type === "stderr") stderr.add(frame.bytes);
       else {
-        size += frame.bytes.length;
-        if (size > MAX_BUNDLE_BYTES) throw tooLarge();
-        chunks.push(frame.bytes);
+        const needed = size + frame.bytes.length;
+        if (needed > MAX_BUNDLE_BYTES) throw tooLarge();
+        if (needed > output.length)
+          output = Buffer.concat([output], Math.min(2 * needed, MAX_BUNDLE_BYTES));
+        output.set(frame.bytes, size);
+        size = needed;
       }
     }
     if (failure)
       throw new GestaltError("failed_precondition", `cannot ${what} in the sandbox: ${failure}`);
     const warnings = quoted(String(stderr));
     if (warnings) checkout.log(warnings);
-    return Buffer.concat(chunks);
+    return output.subarray(0, size);
   }
 }
