@@ -23,15 +23,19 @@ export function settingsOf(config: Config) {
     addressField: "siteUrl",
     credentialFields: typeof credentials === "string" ? "token" : "clientId and clientSecret",
   };
-  const folder = { projectId, environment, secretPath: path };
+  const folder = { workspaceId: projectId, environment, secretPath: path };
   const { timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = config;
   return { siteUrl: site.href, folder, credentials, service, timeoutSeconds };
 }
+
+/** Whether a header can carry it. */
+export const isToken = (value: unknown): value is string =>
+  typeof value === "string" && /^[!-~]+$/.test(value);
 
 function credentialsOf({ clientId, clientSecret, token }: Config) {
   if (clientId && clientSecret && !token) return { clientId, clientSecret };
   if (!token || clientId || clientSecret)
     throw invalid("set either clientId and clientSecret, or token");
-  if (/^[!-~]+$/.test(token)) return token;
+  if (isToken(token)) return token;
   throw invalid("token must be printable ASCII, with no space or line end");
 }

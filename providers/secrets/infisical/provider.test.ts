@@ -1,6 +1,9 @@
-import { expect, test } from "vitest";
+import { once } from "node:events";
+import { createServer } from "node:net";
+import { expect, onTestFinished, test } from "vitest";
 import { Infisical } from "../../../test/support/infisical.js";
 import { STORED, testSecretsService } from "../../../test/support/secrets-service.js";
+import { fieldOf } from "../exchange.js";
 import { provider } from "./provider.js";
 
 const infisical = new Infisical(STORED);
@@ -59,4 +62,23 @@ test.each([
   [{ siteUrl: "127.0.0.1" }, "siteUrl must be"],
 ])("the config %j is refused", async (changes, message) => {
   await expect(start(changes)).rejects.toThrow(message);
+});
+
+test("a broken connection is reported with its cause", async () => {
+  const rude = createServer((socket) => socket.once("data", () => socket.end()));
+  await once(rude.listen(0, "127.0.0.1"), "listening");
+  onTestFinished(() => void rude.close());
+  const siteUrl = `http://127.0.0.1:${fieldOf(rude.address(), "port")}`;
+  await expect((await reader({ siteUrl }))("pem")).rejects.toThrow("broke it: other side closed");
+});
+
+test.each([
+  [{ status: 307, headers: { location: "/elsewhere" } }, "a redirect (see siteUrl)"],
+  [{ body: { accessToken: "two\nlines" } }, "something other than a token"],
+  [{ body: "x".repeat(5 * 1024 * 1024) }, "over 4 MiB"],
+])("a login's strange reply %# leads to no further request", async (reply, message) => {
+  const read = await reader();
+  server.replyWith(reply);
+  await expect(read("pem")).rejects.toThrow(message);
+  expect(server.requests).toHaveLength(1);
 });
