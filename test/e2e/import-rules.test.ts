@@ -15,7 +15,7 @@ const LAYERS = [
   ["identity"],
   ["plugins", "connections", "access"],
   ["broker"],
-  ["agents", "sandboxes", "webhooks"],
+  ["agents", "sandboxes", "secrets", "webhooks"],
   ["tasks", "workspaces", "workflows"],
   ["http", "mcp"],
   ["daemon"],
