@@ -83,6 +83,7 @@ it("keeps the SDK, providers, examples and the CLI to what outsiders may import"
       importOf(provider, "sdk/rpc/server.js"),
       importOf(provider, "providers/indexeddb/relationaldb/provider.js"),
       importOf(`${provider}/nested`, "providers/indexeddb/relationaldb/provider.js"),
+      importOf("providers/runtime/kubernetes", "providers/runtime/docker/engine.js"),
       importOf("examples/notes", "internal/config/index.js"),
       importOf("examples/notes", "providers/cache/memory/provider.js"),
       importOf("cmd/gestalt", "internal/config/index.js"),

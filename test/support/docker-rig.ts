@@ -5,9 +5,9 @@ import { type AddressInfo, connect, createServer, type Server, type Socket } fro
 import { join } from "node:path";
 import type { Command, NewSandbox } from "gestaltd/sdk";
 import { onTestFinished } from "vitest";
+import { Names } from "../../providers/runtime/containers/names.js";
 import { dockerBackend } from "../../providers/runtime/docker/backend.js";
 import type { Config } from "../../providers/runtime/docker/config.js";
-import { Names } from "../../providers/runtime/docker/names.js";
 import type { Podman } from "./podman.js";
 import { scratchFolder } from "./scratch-folder.js";
 

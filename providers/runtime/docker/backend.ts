@@ -7,13 +7,14 @@ import {
   type RuntimeBackend,
   type RuntimeTraits,
 } from "gestaltd/sdk";
+import { textOf } from "../containers/errors.js";
+import { LABELS, Names } from "../containers/names.js";
 import { type Config, withDefaults } from "./config.js";
 import { Container } from "./container.js";
 import { containerOf, shareWorkdir } from "./creation.js";
-import { Engine, ignoring, textOf } from "./engine.js";
+import { Engine, ignoring } from "./engine.js";
 import { Images, inspectImage } from "./images.js";
 import { bindsOf } from "./mounts.js";
-import { LABELS, Names } from "./names.js";
 import { shellsIn } from "./shell.js";
 import { Snapshots } from "./snapshots.js";
 import { traitsOf, traitsWhileDown } from "./traits.js";

@@ -1,6 +1,7 @@
 import { createSecureContext } from "node:tls";
 import type { DockerOptions } from "dockerode";
-import { GestaltError, isLoopback } from "gestaltd/sdk";
+import { isLoopback } from "gestaltd/sdk";
+import { invalid } from "../containers/errors.js";
 
 /** Mirrors config.schema.json. */
 export interface Config {
@@ -54,5 +55,3 @@ export function connectionOf({ host, tls }: Settings): DockerOptions {
   const port = url.port || (tls ? 2376 : 2375);
   return { host: `${protocol}://${url.hostname}`, port, protocol, ca, cert, key };
 }
-
-export const invalid = (message: string) => new GestaltError("invalid_argument", message);

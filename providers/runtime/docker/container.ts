@@ -1,13 +1,15 @@
 import type { Duplex } from "node:stream";
 import type { ContainerInspectInfo } from "dockerode";
 import { type Command, GestaltError } from "gestaltd/sdk";
-import { type Bridge, proxyVariables, startBridge } from "./bridge/index.js";
-import { runCommand, type Supervisor } from "./command.js";
-import { type Engine, ignoring, Refusal, textOf } from "./engine.js";
-import { LABELS, type Names } from "./names.js";
-import { type StartShell, shellsIn } from "./shell.js";
-import { Queue, within } from "./waiting.js";
-import { bridgeMark, type Mark, Warden } from "./warden.js";
+import { type Bridge, proxyVariables, startBridge } from "../containers/bridge/index.js";
+import { runCommand, type Supervisor } from "../containers/command.js";
+import { textOf } from "../containers/errors.js";
+import { LABELS, type Names } from "../containers/names.js";
+import type { StartShell } from "../containers/shell.js";
+import { Queue, within } from "../containers/waiting.js";
+import { bridgeMark, type Mark, Warden } from "../containers/warden.js";
+import { type Engine, ignoring, Refusal } from "./engine.js";
+import { shellsIn } from "./shell.js";
 
 /** Twice this, and a stop, fit in the time that the SDK allows a kill. */
 const KILL_TIMEOUT_MS = 3000;

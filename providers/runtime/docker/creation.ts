@@ -1,12 +1,12 @@
 import type { ContainerCreateOptions, ImageInspectInfo, MountSettings } from "dockerode";
 import { GestaltError, type NewSandbox } from "gestaltd/sdk";
-import { WORKDIR } from "./command.js";
+import { WORKDIR } from "../containers/command.js";
+import { LABELS, type Names } from "../containers/names.js";
+import type { StartShell } from "../containers/shell.js";
+import { within } from "../containers/waiting.js";
 import type { Settings } from "./config.js";
 import type { EngineInfo } from "./engine.js";
-import { LABELS, type Names } from "./names.js";
-import type { StartShell } from "./shell.js";
 import { isRootless, limitsOf } from "./traits.js";
-import { within } from "./waiting.js";
 
 const SETUP_TIMEOUT_MS = 20_000;
 /** Waits for ever with no program but the shell, and so that a `pkill sh` does not end it. */

@@ -1,5 +1,6 @@
 import type Docker from "dockerode";
 import { GestaltError } from "gestaltd/sdk";
+import { textOf } from "../containers/errors.js";
 import { connectionOf, type Settings } from "./config.js";
 
 const CALL_TIMEOUT_MS = 60_000;
@@ -142,6 +143,3 @@ const isOrdinary = (error: unknown) => (statusOf(error) ?? 400) !== 400;
 
 const statusOf = (error: unknown) =>
   error instanceof Error && "statusCode" in error ? Number(error.statusCode) : undefined;
-
-export const textOf = (error: unknown) =>
-  (error instanceof Error ? error.message : String(error)).trim().slice(0, 500);

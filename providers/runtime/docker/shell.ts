@@ -2,43 +2,14 @@ import { Socket } from "node:net";
 import type { Duplex } from "node:stream";
 import { setTimeout as delay } from "node:timers/promises";
 import { GestaltError } from "gestaltd/sdk";
+import { type Chunk, KILLED, type StartShell, type StreamName } from "../containers/shell.js";
 import { type Engine, ignoring } from "./engine.js";
 
-export const KILLED = 137;
 const KEEP_ALIVE_MS = 30_000;
 const EXIT_POLL_MS = 50;
 const EXIT_POLLS = 60;
 /** Podman looks for these in the input even without a terminal, and cannot be told to have none. */
 const DETACH_KEYS = Array(16).fill("ctrl-_,ctrl-^,ctrl-]").join(",");
-
-export type StreamName = "stdout" | "stderr";
-
-export interface Chunk {
-  readonly stream: StreamName;
-  readonly bytes: Buffer;
-}
-
-/** A script that runs in a container. */
-export interface Shell {
-  /** `end` closes its standard input, and `destroy` hangs up. Neither kills it. */
-  readonly input: Duplex;
-  /** It ends when the script or the connection does. What is not read slows the script. */
-  readonly output: AsyncGenerator<Chunk, void>;
-  exitCode(): Promise<number>;
-}
-
-interface ShellOptions {
-  readonly env?: Readonly<Record<string, string>>;
-  readonly user?: string;
-  /** With false, its standard input is empty. */
-  readonly stdin?: boolean;
-}
-
-export type StartShell = (script: string, args: string[], options?: ShellOptions) => Promise<Shell>;
-
-/** Lets a script be written with `#{name}` where the shell needs `${name}`. */
-export const sh = (text: TemplateStringsArray, ...parts: (string | number)[]): string =>
-  String.raw(text, ...parts).replaceAll("#{", "${");
 
 export function shellsIn(engine: Engine, container: string): StartShell {
   return (script, args, { env = {}, user, stdin = true } = {}) =>

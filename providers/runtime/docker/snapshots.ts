@@ -1,10 +1,11 @@
 import { randomBytes } from "node:crypto";
 import type { ContainerInspectInfo, ImageInspectInfo } from "dockerode";
 import { GestaltError } from "gestaltd/sdk";
-import { type Engine, ignoring, textOf } from "./engine.js";
+import { textOf } from "../containers/errors.js";
+import { LABELS, type Names } from "../containers/names.js";
+import { Queue } from "../containers/waiting.js";
+import { type Engine, ignoring } from "./engine.js";
 import { inspectImage } from "./images.js";
-import { LABELS, type Names } from "./names.js";
-import { Queue } from "./waiting.js";
 
 const COMMIT_TIMEOUT_MS = 10 * 60_000;
 const KEPT = "snapshot-";

@@ -1,11 +1,11 @@
 import type { Duplex } from "node:stream";
 import type { V1Pod } from "@kubernetes/client-node";
 import { type Command, GestaltError } from "gestaltd/sdk";
-import { type Bridge, startBridge } from "../docker/bridge/index.js";
-import { runCommand } from "../docker/command.js";
-import { type StartShell, sh } from "../docker/shell.js";
-import { within } from "../docker/waiting.js";
-import { type Mark, Warden } from "../docker/warden.js";
+import { type Bridge, startBridge } from "../containers/bridge/index.js";
+import { runCommand } from "../containers/command.js";
+import { type StartShell, sh } from "../containers/shell.js";
+import { within } from "../containers/waiting.js";
+import { type Mark, Warden } from "../containers/warden.js";
 import type { Cluster } from "./cluster.js";
 import { forward } from "./ports.js";
 import { ask, shellsIn } from "./shell.js";

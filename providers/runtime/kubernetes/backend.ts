@@ -4,8 +4,8 @@ import {
   type RuntimeBackend,
   type RuntimeTraits,
 } from "gestaltd/sdk";
-import { textOf } from "../docker/engine.js";
-import { Names } from "../docker/names.js";
+import { textOf } from "../containers/errors.js";
+import { Names } from "../containers/names.js";
 import { Attachments, endCommands } from "./attachments.js";
 import { Cluster } from "./cluster.js";
 import { type Origin, originOf, type Settings } from "./config.js";

@@ -1,6 +1,6 @@
 import { Exec } from "@kubernetes/client-node";
 import { GestaltError } from "gestaltd/sdk";
-import { within } from "../docker/waiting.js";
+import { within } from "../containers/waiting.js";
 import { CALL_TIMEOUT_MS, type Cluster, RBAC_ADVICE } from "./cluster.js";
 
 /** Load balancers drop a connection that is quiet. */

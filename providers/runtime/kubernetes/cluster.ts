@@ -10,9 +10,8 @@ import {
   Watch,
 } from "@kubernetes/client-node";
 import { GestaltError, isLoopback } from "gestaltd/sdk";
-import { invalid } from "../docker/config.js";
-import { textOf } from "../docker/engine.js";
-import { within } from "../docker/waiting.js";
+import { invalid, textOf } from "../containers/errors.js";
+import { within } from "../containers/waiting.js";
 import type { Settings } from "./config.js";
 import { KINDS, type Kind, type Resources } from "./resources.js";
 

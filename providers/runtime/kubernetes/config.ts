@@ -1,7 +1,7 @@
 import { isAbsolute } from "node:path";
 import { GestaltError, type NewSandbox } from "gestaltd/sdk";
-import { invalid } from "../docker/config.js";
-import { withTag } from "../docker/images.js";
+import { invalid } from "../containers/errors.js";
+import { withTag } from "../containers/image-names.js";
 
 /** Mirrors config.schema.json. */
 export interface Config {

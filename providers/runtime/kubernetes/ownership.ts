@@ -1,6 +1,6 @@
 import { hash } from "node:crypto";
 import type { KubernetesObject } from "@kubernetes/client-node";
-import { LABELS } from "../docker/names.js";
+import { LABELS } from "../containers/names.js";
 import type { Cluster } from "./cluster.js";
 import type { Kind } from "./resources.js";
 

@@ -1,6 +1,6 @@
 import { Duplex } from "node:stream";
 import { GestaltError } from "gestaltd/sdk";
-import { type StartShell, sh } from "../docker/shell.js";
+import { type StartShell, sh } from "../containers/shell.js";
 import { openChannels, send } from "./channels.js";
 import type { Cluster } from "./cluster.js";
 import { ask } from "./shell.js";

@@ -1,9 +1,9 @@
 import { Duplex, Readable } from "node:stream";
 import type { V1Status } from "@kubernetes/client-node";
 import { GestaltError } from "gestaltd/sdk";
-import { invalid } from "../docker/config.js";
-import type { Chunk, Shell, StartShell } from "../docker/shell.js";
-import { within } from "../docker/waiting.js";
+import { invalid } from "../containers/errors.js";
+import type { Chunk, Shell, StartShell } from "../containers/shell.js";
+import { within } from "../containers/waiting.js";
 import { openChannels, send } from "./channels.js";
 import { CALL_TIMEOUT_MS, type Cluster } from "./cluster.js";
 

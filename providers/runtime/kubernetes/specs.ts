@@ -1,5 +1,5 @@
 import type { V1PodSpec } from "@kubernetes/client-node";
-import { WORKDIR } from "../docker/command.js";
+import { WORKDIR } from "../containers/command.js";
 import type { Origin, Settings } from "./config.js";
 import { isAlpha } from "./resources.js";
 
