@@ -19,7 +19,6 @@ import { readServer } from "./server.js";
 import { readAudit, readTelemetry } from "./telemetry.js";
 import { childOf, type Node, walk } from "./tree.js";
 import type { Config, Environment } from "./types.js";
-import { refuseUnsupported, UNSUPPORTED_CONFIG } from "./unsupported.js";
 import { readWorkflows } from "./workflows.js";
 
 /** All that the files tell without any manifest. It is sound only if no problem was reported. */
@@ -48,7 +47,6 @@ export async function readConfig(
   const root = Field.root(tree, report);
 
   expandPlaceholders(tree, env, report);
-  refuseUnsupported(root, UNSUPPORTED_CONFIG);
   const requests = secretRequests(root);
   if (requests.size === 0) return interpret(tree, files, env, report, new Map());
   const early = secretsDraft(tree, files, env, report, requests);
