@@ -46,6 +46,7 @@ export const MOTO: Need = {
 export const POSTGRES = program("PostgreSQL", "14", [postgresProgram("postgres"), "--version"]);
 export const REDIS = program("Redis", "7", ["redis-server", "--version"]);
 export const TEMPORAL = program("Temporal's CLI", "1.9", ["temporal", "--version"]);
+export const OPENBAO = program("OpenBao", "2.3", ["bao", "version"]);
 export const PROMTOOL = program("promtool", "2.42", ["promtool", "--version"]);
 // Debian packages ensurepip, without which venv fails, apart from Python.
 export const PYTHON = program("Python with venv", "3.11", [
