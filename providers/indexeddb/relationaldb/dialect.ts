@@ -21,9 +21,14 @@ export type InTable<T> = T & { readonly table: string };
 export interface Dialect {
   /** How often a connection that follows commits calls its `poll`. */
   readonly pollMs: number;
+  /** How to trust an unknown certificate authority, where that is not by `sslrootcert`. */
+  readonly authorityAdvice?: string;
   /** `name` is a db's, made safe to quote. Without one, the table for all that is in no db. */
   tableOf(name?: string): string;
-  /** Connects `socket`, logs in and sets the session up. The caller destroys it to cut things short. */
+  /**
+   * Logs in over `socket`, or over others that end with it, and sets the session up. The caller
+   * destroys it to cut things short.
+   */
   connect(socket: Socket): Promise<Connection>;
   /** Whether the server rolled the work back for another's sake, so that it is safe to repeat. */
   isConflict(error: unknown): boolean;
@@ -61,6 +66,9 @@ export type Value = Uint8Array | null;
 export function tablesOf(rows: readonly InTable<unknown>[]): string[] {
   return [...new Set(rows.map(({ table }) => table))].sort();
 }
+
+export const bufferOf = (bytes: Uint8Array) =>
+  Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 
 export function codeOf(error: unknown): string {
   return error instanceof Error && "code" in error ? String(error.code) : "";

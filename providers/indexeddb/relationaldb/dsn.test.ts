@@ -15,6 +15,14 @@ test.each([
   ["postgres://ada@db:1/app?sslmode=require", { port: 1, tls: { verify: "chain and name" } }],
   ["mysql://ada@db/app?sslmode=no-verify", { database: "app", tls: { verify: "nothing" } }],
   ["postgres://ada@localhost/app?socket=/run/postgresql", { socket: "/run/postgresql" }],
+  [
+    "sqlserver://sa:p%2F@db?database=app",
+    { port: 1433, password: "p/", database: "app", encrypt: true, trustsAnyCertificate: false },
+  ],
+  ["sqlserver://sa@db/app?encrypt=DISABLE", { database: "app", encrypt: false }],
+  ["sqlserver://sa@db/?Database=app&encrypt=false", { database: "app", encrypt: true }],
+  ["sqlserver://sa@db:1/EXPRESS?database=app&app+name=a", { database: "app", appName: "a" }],
+  ["sqlserver://sa@db/app?trustservercertificate=True", { trustsAnyCertificate: true }],
 ])("%s is a dsn", (dsn, parts) => {
   expect(parseDsn(dsn)).toMatchObject(parts);
   expect(dsn).toMatch(PATTERN);
@@ -30,6 +38,8 @@ const MALFORMED = [
   ["postgres://ada:1/hunter2@db/app", "percent-encoded"],
   ["postgres://ada:1?hunter2@db/app", "percent-encoded"],
   ["mysql://ada:1#hunter2@db/app", "percent-encoded"],
+  ["sqlserver://ada:1?hunter2@db/app", "percent-encoded"],
+  ["sqlserver://ada:1/hunter2@db", "percent-encoded"],
 ];
 
 test.each(MALFORMED)("the config schema refuses %s", (dsn) => {
@@ -46,6 +56,15 @@ test.each([
   ["postgres://ada:hunter2@db/app?sslmode=verify-ca", "needs sslrootcert"],
   ["postgres://ada:hunter2@db/app?sslcert=a.pem", "sslcert and sslkey go together"],
   ["postgres://ada:hunter2@db/app?sslrootcert=none.pem", "sslrootcert names cannot be read"],
+  ["sqlserver://ada:hunter2@db", "it names no database"],
+  ["sqlserver://ada:hunter2@db/EXPRESS?database=app", "a named instance is not looked up"],
+  ["sqlserver://ada@db?database=a&DATABASE=b", "an unknown or repeated option"],
+  ["sqlserver://ada@db/app?password=hunter2", "the options are database, encrypt,"],
+  ["sqlserver://ada@db/app?encrypt=hunter2", "encrypt must be one of"],
+  ["sqlserver://ada@db/app?TrustServerCertificate=hunter2", "must be true or false"],
+  ["sqlserver://ada@db/app?encrypt=strict&TrustServerCertificate=1", "always checks"],
+  ["sqlserver://ada@db/app?encrypt=disable&certificate=a.pem", "has no effect"],
+  ["sqlserver://ada@db/app?certificate=none.pem", "certificate names cannot be read"],
 ])("the dsn %s is refused without being repeated", (dsn, problem) => {
   expect(() => parseDsn(dsn)).toThrow(problem);
   expect(() => parseDsn(dsn)).not.toThrow("hunter2");

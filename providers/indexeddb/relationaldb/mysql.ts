@@ -8,7 +8,9 @@ import type {
   BackendScan,
 } from "gestaltd/sdk";
 import driver from "mysql2/promise";
+import { CommitCounter } from "./commit-counter.js";
 import {
+  bufferOf,
   type Connection,
   codeOf,
   type Dialect,
@@ -57,14 +59,9 @@ const sessionSettings = (timeoutMs: number) => `
     innodb_lock_wait_timeout = ${Math.ceil(timeoutMs / 1000)},
     lock_wait_timeout = ${Math.ceil(timeoutMs / 1000)}`;
 
-/** The number of the last commit that this process has made or reported. */
-interface Progress {
-  commits: number;
-}
-
 export function mysql(dsn: ServerDsn, timeoutMs: number): Dialect {
   const { host, port, user, password, database, tls } = dsn;
-  const progress: Progress = { commits: 0 };
+  const counter = new CommitCounter();
   const options: driver.ConnectionOptions = {
     ...{ host, port, user, password, database },
     connectTimeout: 0,
@@ -90,7 +87,7 @@ export function mysql(dsn: ServerDsn, timeoutMs: number): Dialect {
       Object.assign(socket, { _host: host });
       const client = await driver.createConnection({ ...options, stream: socket });
       client.on("error", () => socket.destroy());
-      const connection = new MysqlConnection(client, progress);
+      const connection = new MysqlConnection(client, counter);
       await connection.prepare(timeoutMs);
       return connection;
     },
@@ -100,12 +97,12 @@ export function mysql(dsn: ServerDsn, timeoutMs: number): Dialect {
 /** Bytes reach a statement only as hex or base64, so nothing in one needs escaping. */
 class MysqlConnection implements Connection {
   readonly #client: driver.Connection;
-  readonly #progress: Progress;
+  readonly #counter: CommitCounter;
   #hasStage = false;
 
-  constructor(client: driver.Connection, progress: Progress) {
+  constructor(client: driver.Connection, counter: CommitCounter) {
     this.#client = client;
-    this.#progress = progress;
+    this.#counter = counter;
   }
 
   async prepare(timeoutMs: number): Promise<void> {
@@ -194,7 +191,7 @@ class MysqlConnection implements Connection {
     const statements = [staging, ...applyStage(mutations, tables), "SELECT @ok, @commits"];
     const results = await this.#rows<[unknown, unknown][]>(statements.filter(Boolean).join(";"));
     const [ok, before] = (results.at(-1)?.[0] ?? []).map(Number);
-    if (ok && before === this.#progress.commits) this.#progress.commits++;
+    if (ok) this.#counter.made(before);
     return ok === 1;
   }
 
@@ -207,17 +204,8 @@ class MysqlConnection implements Connection {
       START TRANSACTION WITH CONSISTENT SNAPSHOT, READ ONLY`);
   }
 
-  /** MySQL cannot signal another process, so the commits are counted. */
-  async follow(report: Report) {
-    const read = () => this.#number("SELECT commits FROM gestalt_state");
-    this.#progress.commits = await read();
-    const poll = async () => {
-      const commits = await read();
-      if (commits <= this.#progress.commits) return;
-      this.#progress.commits = commits;
-      report();
-    };
-    return { poll };
+  follow(report: Report) {
+    return this.#counter.follow(() => this.#number("SELECT commits FROM gestalt_state"), report);
   }
 
   end(): void {
@@ -284,6 +272,5 @@ function inRange({ table, space, from, to }: InTable<BackendRange>): string {
     WHERE e.space = ${spaceOf(space)} AND e.key >= ${keyOf(from)} AND e.key < ${keyOf(to)}`;
 }
 
-const bufferOf = (bytes: Uint8Array) => Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 const spaceOf = (space: string) => `x'${Buffer.from(space).toString("hex", 0, SPACE_BYTES)}'`;
 const keyOf = (key: Uint8Array) => `x'${bufferOf(key).toString("hex", 0, KEY_BYTES)}'`;

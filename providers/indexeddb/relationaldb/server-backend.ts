@@ -181,7 +181,8 @@ export class ServerBackend implements IndexedDBBackend {
     if (error instanceof Timeout) return `no answer within ${this.#options.timeoutMs / 1000} s`;
     const message = error instanceof Error ? error.message : String(error);
     if (UNKNOWN_AUTHORITY.test(message)) {
-      return "its certificate is from an unknown authority; name that with sslrootcert";
+      const { authorityAdvice = "name that with sslrootcert" } = this.#dialect;
+      return `its certificate is from an unknown authority; ${authorityAdvice}`;
     }
     // The failure to reach any of a host's several addresses has a code and no message.
     return REASONS[codeOf(error)] ?? (message || codeOf(error));
