@@ -1,4 +1,4 @@
-import { invalid, type Service, unreachable } from "./remote.js";
+import { invalid, redirected, type Service, unreachable } from "./remote.js";
 
 const MAX_REPLY_BYTES = 4 * 1024 * 1024;
 
@@ -29,8 +29,7 @@ export async function exchange(
     throw unreachable(service, `took no connection, or broke it: ${causeOf(thrown)}`);
   }
   if (size > MAX_REPLY_BYTES) throw invalid(`${service.label} answered with over 4 MiB`);
-  if (status >= 300 && status < 400)
-    throw invalid(`${service.label} answered with a redirect (see ${service.addressField})`);
+  if (status >= 300 && status < 400) throw redirected(service);
   try {
     return { status, body: JSON.parse(Buffer.concat(chunks).toString()) };
   } catch {

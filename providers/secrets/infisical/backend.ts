@@ -1,7 +1,7 @@
 import type { SecretsBackend } from "gestaltd/sdk";
 import { exchange, fieldOf } from "../exchange.js";
-import { denied, invalid, remoteBackend } from "../remote.js";
-import { isToken, type Settings } from "./config.js";
+import { denied, isToken, remoteBackend, unexpected } from "../remote.js";
+import type { Settings } from "./config.js";
 import { failureOf, isMissingSecret, isStaleToken, loginFailureOf } from "./failure.js";
 
 export function infisicalBackend(settings: Settings): SecretsBackend {
@@ -12,8 +12,6 @@ export function infisicalBackend(settings: Settings): SecretsBackend {
     expandSecretReferences: "true",
     viewSecretValue: "true",
   });
-  const unexpected = (wanted: string) =>
-    invalid(`${service.label} answered with something other than ${wanted} (see siteUrl)`);
   /** Shared by the reads that overlap, so that they log in once. */
   let session: Promise<string> | undefined;
 
@@ -29,7 +27,7 @@ export function infisicalBackend(settings: Settings): SecretsBackend {
     if (reply.status !== 200) throw loginFailureOf(reply, service);
     const token = fieldOf(reply.body, "accessToken");
     if (isToken(token)) return token;
-    throw unexpected("a token");
+    throw unexpected(service, "a token");
   }
 
   async function read(
@@ -50,7 +48,7 @@ export function infisicalBackend(settings: Settings): SecretsBackend {
         throw denied(service, "shows the secret without its value");
       const value = fieldOf(reply.body, "secret", "secretValue");
       if (typeof value === "string") return value;
-      throw unexpected("a secret");
+      throw unexpected(service);
     }
     if (isMissingSecret(reply)) return undefined;
     if (!mayLogInAgain || !isStaleToken(reply)) throw failureOf(reply, service);

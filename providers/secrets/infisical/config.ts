@@ -1,4 +1,10 @@
-import { addressOf, DEFAULT_TIMEOUT_SECONDS, invalid, type Service } from "../remote.js";
+import {
+  addressOf,
+  DEFAULT_TIMEOUT_SECONDS,
+  headerValueOf,
+  invalid,
+  type Service,
+} from "../remote.js";
 
 /** Mirrors config.schema.json. */
 export interface Config {
@@ -28,14 +34,9 @@ export function settingsOf(config: Config) {
   return { siteUrl: site.href, folder, credentials, service, timeoutSeconds };
 }
 
-/** Whether a header can carry it. */
-export const isToken = (value: unknown): value is string =>
-  typeof value === "string" && /^[!-~]+$/.test(value);
-
 function credentialsOf({ clientId, clientSecret, token }: Config) {
   if (clientId && clientSecret && !token) return { clientId, clientSecret };
   if (!token || clientId || clientSecret)
     throw invalid("set either clientId and clientSecret, or token");
-  if (isToken(token)) return token;
-  throw invalid("token must be printable ASCII, with no space or line end");
+  return headerValueOf("token", token);
 }
