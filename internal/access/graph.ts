@@ -10,6 +10,7 @@ import {
 } from "../../sdk/authorization/index.js";
 import { MAX_PAGE_ITEMS } from "../../sdk/authorization/limits.js";
 import { GestaltError, hasCode, messageOf } from "../../sdk/errors.js";
+import { inParts } from "../../sdk/indexeddb/parts.js";
 import type { CallOptions } from "../../sdk/rpc/index.js";
 import type { HostedProvider } from "../host/index.js";
 import { Answers } from "./answers.js";
@@ -108,8 +109,7 @@ export class Graph {
   /** Deletes all that match, a page at a time. It tells whether there were any. */
   async deleteAll(filter: RelationshipFilter): Promise<boolean> {
     const deletes = await this.readAll(filter);
-    for (let at = 0; at < deletes.length; at += MAX_PAGE_ITEMS)
-      await this.write({ deletes: deletes.slice(at, at + MAX_PAGE_ITEMS) });
+    await inParts(deletes, (part) => this.write({ deletes: part }), MAX_PAGE_ITEMS);
     return deletes.length > 0;
   }
 

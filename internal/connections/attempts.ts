@@ -1,5 +1,6 @@
 import { randomUUID } from "node:crypto";
 import { GestaltError, hasCode } from "../../sdk/errors.js";
+import { inParts } from "../../sdk/indexeddb/parts.js";
 import type { Keys } from "../identity/keys.js";
 import { digestOf } from "../identity/secret.js";
 import { type ConnectionAddress, SEALED, type Store } from "../store/index.js";
@@ -70,7 +71,7 @@ export class Attempts {
     await connections.attempts.add(await this.#recordOf(attempt));
     const oldest = (await connections.attemptIdsOf(address.subjectId)).slice(0, -MAX_PER_SUBJECT);
     const writes = oldest.map((id) => ({ store: connections.attempts.name, delete: id }));
-    if (writes.length > 0) await db.batch({ writes });
+    await inParts(writes, (writes) => db.batch({ writes }));
     return attempt;
   }
 

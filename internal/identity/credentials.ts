@@ -1,5 +1,6 @@
 import { v7 as timeOrderedId } from "uuid";
 import { GestaltError, hasCode } from "../../sdk/errors.js";
+import { inParts } from "../../sdk/indexeddb/parts.js";
 import type { CredentialRecord, GrantRecord, SecretRecord, Store } from "../store/index.js";
 import { grantIdOf, OAUTH_PREFIXES } from "./oauth/tokens.js";
 import type { Revision } from "./revision.js";
@@ -122,7 +123,8 @@ export class Credentials {
 
   #delete(records: readonly { readonly id: string }[]): Promise<void> {
     const store = this.#store.identity.credentials.name;
-    return this.#revision.commit({ writes: records.map(({ id }) => ({ store, delete: id })) });
+    const deletes = records.map(({ id }) => ({ store, delete: id }));
+    return inParts(deletes, (writes) => this.#revision.commit({ writes }));
   }
 
   async #inForce(record: CredentialRecord | undefined): Promise<CredentialRecord | undefined> {

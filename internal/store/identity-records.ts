@@ -1,4 +1,5 @@
 import type { IndexedDB, ObjectStore } from "../../sdk/indexeddb/index.js";
+import { inParts } from "../../sdk/indexeddb/parts.js";
 import { SEALED } from "./sealed-fields.js";
 
 /** A person or a service account. Times here are milliseconds since 1970. */
@@ -158,9 +159,8 @@ export class IdentityRecords {
       for (;;) {
         const { records } = await store.page(query);
         if (records.length === 0) break;
-        await this.#db.batch({
-          writes: records.map(({ id }) => ({ store: store.name, delete: id })),
-        });
+        const deletes = records.map(({ id }) => ({ store: store.name, delete: id }));
+        await inParts(deletes, (writes) => this.#db.batch({ writes }));
       }
     }
   }

@@ -8,7 +8,8 @@ import type { Subject } from "../../sdk/plugin/subject.js";
 import type { Ownership } from "./sandbox-shapes.js";
 
 const WRITE_PATIENCE_MS = 10_000;
-const DIFF_PART_BYTES = 1024 * 1024;
+/** It fits an item of DynamoDB. */
+const DIFF_PART_BYTES = 256 * 1024;
 const INDEXES = {
   by_owner: ["owner", "id"],
   by_status: ["owner", "status", "id"],

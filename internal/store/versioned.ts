@@ -1,6 +1,7 @@
 import { isTransient, retry } from "../../sdk/async/retry.js";
 import { hasCode } from "../../sdk/errors.js";
 import type { ObjectStore, Write } from "../../sdk/indexeddb/index.js";
+import { inParts } from "../../sdk/indexeddb/parts.js";
 
 const WRITE_PATIENCE_MS = 10_000;
 
@@ -49,16 +50,18 @@ export function swap<Item extends Versioned>(
   );
 }
 
-/** Deletes all of `items`, or none and gives false if one has changed since it was read. */
+/** Deletes `items`. Gives false, and leaves some or all, if one has changed since it was read. */
 export async function deleteUnchanged<Item extends Versioned>(
   { db, name: store }: ObjectStore<Item>,
   items: readonly Item[],
 ): Promise<boolean> {
   try {
-    await db.batch({
-      preconditions: items.map(({ id, version }) => ({ store, id, fields: { version } })),
-      writes: items.map(({ id }) => ({ store, delete: id })),
-    });
+    await inParts(items, (part) =>
+      db.batch({
+        preconditions: part.map(({ id, version }) => ({ store, id, fields: { version } })),
+        writes: part.map(({ id }) => ({ store, delete: id })),
+      }),
+    );
     return true;
   } catch (error) {
     if (hasCode(error, "failed_precondition")) return false;

@@ -1,6 +1,7 @@
 import type { Message } from "../client/schemas/messages.js";
 import { AgentTurnSchema } from "../gen/gestalt/provider/v1/agent_pb.js";
 import { decode } from "../rpc/index.js";
+import { Conversation } from "./conversation.js";
 import { messageFromWire } from "./messages.js";
 import { childKey, childrenOf, type RepliesRecord, type TurnRecord } from "./records.js";
 import type { AgentStore } from "./store.js";
@@ -32,11 +33,21 @@ export async function readHistory(
   return { turns: turns.reverse(), omitted: turn.ordinal - 1 - turns.length };
 }
 
-async function readTurn(store: AgentStore, { turnId, json }: RepliesRecord) {
+async function readTurn(store: AgentStore, record: RepliesRecord) {
+  const { turnId } = record;
+  const json = record.inEvents ? await repliesInEvents(store, turnId) : record.json;
   const input = (await store.inputs.get(turnId))?.bytes ?? new Uint8Array();
   const replies: Message[] = JSON.parse(json);
   return {
     messages: [...decode(AgentTurnSchema, input).messages.map(messageFromWire), ...replies],
     bytes: input.length + Buffer.byteLength(json),
   };
+}
+
+async function repliesInEvents(store: AgentStore, turnId: string): Promise<string> {
+  const conversation = new Conversation();
+  for (const { type, data = {}, seq } of await store.allEvents(turnId)) {
+    conversation.add(type, data, Number(seq));
+  }
+  return JSON.stringify(conversation.messages());
 }

@@ -72,7 +72,14 @@ export type BytesRecord = { id: string; bytes: Uint8Array };
 export type JournalRecord = { id: string; order: number; json: string };
 
 /** What a finished turn added to its session's conversation. */
-export type RepliesRecord = { id: string; turnId: string; ordinal: number; json: string };
+export type RepliesRecord = {
+  id: string;
+  turnId: string;
+  ordinal: number;
+  json: string;
+  /** The database refused a record that large, so `json` is empty and the turn's events tell. */
+  inEvents?: true;
+};
 
 /** One that is unresolved when its turn ends counts as cancelled. */
 export type InteractionRecord = {

@@ -94,9 +94,22 @@ export class AgentStore {
   async eventsAfter(turnId: string, seq: number, limit: number) {
     const range = { ...childrenOf(turnId), lower: childKey(turnId, seq + 1) };
     const { records, next } = await this.events.page({ range, limit });
+    // A read that is no snapshot may see the end of a commit under way, and not yet its start.
+    const gap = records.findIndex(({ id }, at) => id !== childKey(turnId, seq + 1 + at));
+    if (gap >= 0) records.length = gap;
     const events = records.map(({ bytes }) => decode(AgentTurnEventSchema, bytes));
     const bytes = records.reduce((sum, record) => sum + record.bytes.length, 0);
-    return { events, bytes, more: next !== undefined };
+    return { events, bytes, more: gap < 0 && next !== undefined };
+  }
+
+  async allEvents(turnId: string): Promise<AgentTurnEvent[]> {
+    const events: AgentTurnEvent[] = [];
+    for (let more = true; more; ) {
+      const page = await this.eventsAfter(turnId, events.length, 1000);
+      events.push(...page.events);
+      more = page.more;
+    }
+    return events;
   }
 
   addEvent(event: AgentTurnEvent): Write {

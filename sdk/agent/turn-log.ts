@@ -3,6 +3,7 @@ import { isTransient, retry } from "../async/retry.js";
 import { GestaltError, hasCode } from "../errors.js";
 import type { AgentTurnEvent } from "../gen/gestalt/provider/v1/agent_pb.js";
 import type { Write } from "../indexeddb/index.js";
+import { inParts } from "../indexeddb/parts.js";
 import type { EventFeed } from "./event-feed.js";
 import type { TurnRecord } from "./records.js";
 import { isTerminal } from "./status.js";
@@ -83,8 +84,10 @@ export class TurnLog {
       const end = this.#queue.findIndex((entry, at) => entry.patch || at === MAX_GROUP - 1);
       const group = this.#queue.splice(0, end < 0 ? MAX_GROUP : end + 1);
       try {
-        await this.#commit(group);
-        for (const entry of group) entry.resolve();
+        await inParts(group, async (part) => {
+          await this.#commit(part);
+          for (const entry of part) entry.resolve();
+        });
       } catch (error) {
         // What follows may depend on what failed.
         for (const entry of [...group, ...this.#queue.splice(0)]) entry.reject(error);
@@ -149,7 +152,8 @@ function joinDeltas(events: readonly AgentTurnEvent[]): AgentTurnEvent[] {
     const last = joined.at(-1);
     if (last?.type === event.type && isDelta(event))
       last.data = { text: `${last.data?.text}${event.data?.text}` };
-    else joined.push(event);
+    // A copy, since a group that is refused is joined again in parts.
+    else joined.push({ ...event });
   }
   return joined;
 }

@@ -2,13 +2,13 @@ import { setMaxListeners } from "node:events";
 import { retry } from "../async/retry.js";
 import { Wakeup } from "../async/wakeup.js";
 import type { Message } from "../client/schemas/messages.js";
-import { GestaltError, messageOf } from "../errors.js";
+import { GestaltError, hasCode, messageOf } from "../errors.js";
 import type { Write } from "../indexeddb/index.js";
 import type { JsonObject } from "../json.js";
 import { Conversation } from "./conversation.js";
 import type { EventFeed } from "./event-feed.js";
 import { Journal } from "./journal.js";
-import { childKey, type TurnRecord } from "./records.js";
+import { childKey, type RepliesRecord, type TurnRecord } from "./records.js";
 import { isTerminal, Status } from "./status.js";
 import type { AgentStore } from "./store.js";
 import { type Entry, TurnLog, TurnLostError } from "./turn-log.js";
@@ -57,6 +57,8 @@ export class TurnRun {
   readonly #reports: (() => void)[] = [];
   #usage: { readonly inputTokens: number; readonly outputTokens: number };
   #ending: Promise<void> | undefined;
+  /** Why something that the turn recorded is missing from its log. */
+  #refusal: string | undefined;
 
   /** `seq` is the turn's last event. */
   constructor(environment: RunEnvironment, turn: TurnRecord, seq: number) {
@@ -78,12 +80,7 @@ export class TurnRun {
 
   /** Takes over a turn that another run began, with what that run stored. */
   static async restore(environment: RunEnvironment, turn: TurnRecord): Promise<TurnRun> {
-    const events = [];
-    for (let more = true; more; ) {
-      const page = await environment.store.eventsAfter(turn.id, events.length, 1000);
-      events.push(...page.events);
-      more = page.more;
-    }
+    const events = await environment.store.allEvents(turn.id);
     const run = new TurnRun(environment, turn, events.length);
     for (const { type, data = {}, seq } of events) run.#note([type, data], Number(seq));
     await run.journal.load();
@@ -186,8 +183,9 @@ export class TurnRun {
     }
     const committed = this.#commit({ events: this.#record(events), writes, patch });
     committed.catch((error) => {
-      if (error instanceof TurnLostError) this.release();
-      else this.fail(`cannot store the turn: ${messageOf(error)}`);
+      if (error instanceof TurnLostError) return this.release();
+      this.#refusal ??= messageOf(error);
+      this.fail(`cannot store the turn: ${this.#refusal}`);
     });
     return committed;
   }
@@ -196,9 +194,16 @@ export class TurnRun {
     const committed = this.#log.append(entry);
     if (entry.patch?.inputTokens === undefined) return committed;
     const reports = this.#reports.splice(0);
-    return committed.then(() => {
-      for (const report of reports) report();
-    });
+    return committed.then(
+      () => {
+        for (const report of reports) report();
+      },
+      (error) => {
+        // The turn's ending stores this usage too.
+        this.#reports.unshift(...reports);
+        throw error;
+      },
+    );
   }
 
   #record(events: readonly EventInit[]) {
@@ -230,11 +235,42 @@ export class TurnRun {
 
   async #store(ending: Ending): Promise<void> {
     this.#stopWork();
-    const { store } = this.environment;
-    const { sessionId, ordinal } = this.turn;
+    try {
+      await this.#commitEnding(ending);
+    } catch (error) {
+      if (!(error instanceof TurnLostError))
+        console.error(`cannot end turn ${this.id}: ${messageOf(error)}`);
+    }
+    // Nothing reads the journal of an ended turn, so one that is left behind only takes space.
+    if (isTerminal(this.turn.status)) this.journal.discard().catch(() => {});
+  }
+
+  /** An ending that the database refuses gives way to a smaller one, or the turn would never end. */
+  async #commitEnding(ending: Ending): Promise<void> {
     const events = this.#record(this.#lastEvents(ending));
-    const json = JSON.stringify(this.#conversation.messages());
-    const replies = { id: childKey(sessionId, ordinal), turnId: this.id, ordinal, json };
+    const whole = this.#lastEntry(ending, events, this.#conversation.messages());
+    let refusal = await refusalOf(this.#commit(whole));
+    if (!refusal) return;
+    if (ending.status === Status.SUCCEEDED && this.#refusal) refusal = this.#refusal;
+    else refusal = await refusalOf(this.#commit(this.#lastEntry(ending, events)));
+    if (!refusal) return;
+    const message = `cannot store the turn: ${refusal}`;
+    const cutShort = events.filter(({ type }) => type === "tool.failed");
+    await Promise.all(cutShort.map((event) => this.#commit({ events: [event] })));
+    const failed = this.#record([["turn.failed", { error: message }]]);
+    await this.#commit(this.#lastEntry({ status: Status.FAILED, message }, failed));
+  }
+
+  /** Without `messages`, later turns read them from this one's events. */
+  #lastEntry(ending: Ending, events: Entry["events"], messages?: Message[]): Entry {
+    const { sessionId, ordinal } = this.turn;
+    const replies: RepliesRecord = {
+      id: childKey(sessionId, ordinal),
+      turnId: this.id,
+      ordinal,
+      json: JSON.stringify(messages ?? []),
+      ...(!messages && { inEvents: true }),
+    };
     const outcome =
       ending.status === Status.SUCCEEDED
         ? {
@@ -250,18 +286,11 @@ export class TurnRun {
       completedAt: new Date(),
       activeIn: undefined,
     };
-    try {
-      await this.#commit({
-        events,
-        writes: [{ store: store.replies.name, put: replies }],
-        patch,
-      });
-    } catch (error) {
-      if (!(error instanceof TurnLostError))
-        console.error(`cannot end turn ${this.id}: ${messageOf(error)}`);
-    }
-    // Nothing reads the journal of an ended turn, so one that is left behind only takes space.
-    if (isTerminal(this.turn.status)) this.journal.discard().catch(() => {});
+    return {
+      events,
+      writes: [{ store: this.environment.store.replies.name, put: replies }],
+      patch,
+    };
   }
 
   #lastEvents(ending: Ending): EventInit[] {
@@ -283,6 +312,17 @@ export class TurnRun {
       output_tokens: this.#usage.outputTokens,
     };
     return [...cutShort, ...said, ["turn.completed", { usage }]];
+  }
+}
+
+/** Why the database will never take a commit, or undefined once it has. */
+async function refusalOf(committed: Promise<void>): Promise<string | undefined> {
+  try {
+    await committed;
+    return undefined;
+  } catch (error) {
+    if (hasCode(error, "invalid_argument", "resource_exhausted")) return messageOf(error);
+    throw error;
   }
 }
 

@@ -6,7 +6,8 @@ import type { AuditRecord } from "../../telemetry/index.js";
 export const BATCH_RECORDS = 1000;
 /** The longest time from a batch's first record to its last. Searches count on it. */
 export const BATCH_SPAN_MS = 3_600_000;
-const BATCH_CHARACTERS = 256 * 1024;
+/** Of distinct values. With the record that reaches it, and `at`, a body fits a DynamoDB item. */
+const BATCH_BYTES = 192 * 1024;
 const MAX_VALUE_CHARACTERS = 1024;
 
 type Field = Exclude<keyof AuditEntry, "id">;
@@ -101,7 +102,7 @@ export class Batch {
   readonly #end: string;
   #last: string;
   #count = 0;
-  #characters = 0;
+  #bytes = 0;
 
   constructor(lane: Lane, { event_time: time }: AuditRecord) {
     this.#lane = lane;
@@ -121,7 +122,7 @@ export class Batch {
       if (index === undefined) {
         index = indexes.size;
         indexes.set(value, index);
-        if (typeof value === "string") this.#characters += value.length;
+        if (typeof value === "string") this.#bytes += Buffer.byteLength(JSON.stringify(value));
       }
       at.push(index);
     }
@@ -154,7 +155,7 @@ export class Batch {
   }
 
   get #isFull(): boolean {
-    return this.#count >= BATCH_RECORDS || this.#characters >= BATCH_CHARACTERS;
+    return this.#count >= BATCH_RECORDS || this.#bytes >= BATCH_BYTES;
   }
 }
 

@@ -1,4 +1,5 @@
 import type { IndexedDB, ObjectStore } from "../../../sdk/indexeddb/index.js";
+import { inParts } from "../../../sdk/indexeddb/parts.js";
 import type { BatchBody, BatchSummary } from "./batch.js";
 
 const BY_BOUND = { name: "by_bound", keyPath: ["bound"] };
@@ -60,11 +61,10 @@ export class AuditRecords {
 
   async delete(ids: readonly string[]): Promise<void> {
     const stores = [this.#summaries.name, this.#bodies.name];
-    for (let at = 0; at < ids.length; at += DELETES_AT_ONCE) {
-      const some = ids.slice(at, at + DELETES_AT_ONCE);
-      await this.#db.batch({
+    const deleteSome = (some: readonly string[]) =>
+      this.#db.batch({
         writes: some.flatMap((id) => stores.map((store) => ({ store, delete: id }))),
       });
-    }
+    await inParts(ids, deleteSome, DELETES_AT_ONCE);
   }
 }

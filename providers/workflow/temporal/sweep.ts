@@ -106,9 +106,7 @@ async function prune(records: Records, signal: AbortSignal): Promise<void> {
       const query = { index: "expiresAt", range: { upper: now }, limit: 1000 };
       const { records: expired } = await store.page(query);
       if (expired.length === 0) break;
-      await store.db.batch({
-        writes: expired.map(({ id }) => ({ store: store.name, delete: id })),
-      });
+      await forAll(expired, ({ id }) => store.delete(id));
     }
   }
 }

@@ -2,6 +2,7 @@ import { GestaltError, hasCode } from "../../errors.js";
 import type { CreateObjectStoreRequest } from "../../gen/gestalt/provider/v1/indexeddb_pb.js";
 import type { CallContext } from "../../rpc/index.js";
 import { MAX_PAGE_RECORDS } from "../limits.js";
+import { shrinking } from "../parts.js";
 import type { Database } from "./database.js";
 import type { Draft } from "./draft.js";
 import { BEYOND } from "./keys.js";
@@ -30,15 +31,20 @@ async function inSteps(
   const { store } = query;
   let visited = 0;
   let unread: Selection | undefined;
-  do {
-    const start = unread;
-    const step = await database.write([store], call, async (draft) => {
+  let most = stepSize(database, 1);
+  const stepOf = (size: number) =>
+    database.write([store], call, async (draft) => {
       const { indexes } = (await readSchema(draft, store)) ?? EMPTY_SCHEMA;
-      const selection = start ?? (await select(draft, query));
-      const page = await readRows(draft, selection, false, stepSize(database, 1 + indexes.length));
+      const selection = unread ?? (await select(draft, query));
+      const limit = Math.min(size, stepSize(database, 1 + indexes.length));
+      const page = await readRows(draft, selection, false, limit);
       await visit(draft, page.rows, !page.rest);
       return page;
     });
+  do {
+    // A backend may limit the bytes of a commit too.
+    const { size, result: step } = await shrinking(most, stepOf);
+    most = size;
     visited += step.rows.length;
     unread = step.rest;
     if (unread) call.signal.throwIfAborted();

@@ -106,18 +106,13 @@ export class Committer {
     // The view also holds what was fetched ahead or read by a failed job, which the commit leaves out.
     const view = new Draft(this.#stored, false);
     const group: Group = { draft: new Draft(this.#stored, false), answers: [], grounds: [] };
-    await view.get(jobs.flatMap((job) => job.reads));
     const { maxMutations = Infinity } = this.#backend;
+    // A write reads its schema and its record. What is beyond one commit would be fetched in vain.
+    await view.get(jobs.flatMap((job) => job.reads).slice(0, 2 * maxMutations));
     for (const job of jobs) {
-      const draft = new Draft(view);
+      const draft = new Draft(view, true, maxMutations);
       try {
         const answer = await job.run(draft);
-        if (draft.cells.size > maxMutations) {
-          throw new GestaltError(
-            "resource_exhausted",
-            `this database commits at most ${maxMutations} records and index entries at once`,
-          );
-        }
         if (group.draft.cells.size + draft.cells.size > maxMutations) break;
         view.absorb(draft);
         group.draft.absorb(draft);

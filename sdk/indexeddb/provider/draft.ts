@@ -35,12 +35,14 @@ export class Draft implements Reader {
   readonly cells = new Map<string, Cell>();
   readonly #base: Reader;
   readonly #bounded: boolean;
+  readonly #maxMutations: number;
   #bytes = 0;
 
   /** One that is not `bounded` leaves it to its owner to watch `bytes`. */
-  constructor(base: Reader, bounded = true) {
+  constructor(base: Reader, bounded = true, maxMutations = Infinity) {
     this.#base = base;
     this.#bounded = bounded;
+    this.#maxMutations = maxMutations;
   }
 
   get bytes(): number {
@@ -129,6 +131,12 @@ export class Draft implements Reader {
 
   #grow(bytes: number): void {
     this.#bytes += bytes;
+    if (this.cells.size > this.#maxMutations) {
+      throw new GestaltError(
+        "resource_exhausted",
+        `this database commits at most ${this.#maxMutations} records and index entries at once`,
+      );
+    }
     if (this.#bounded && (this.#bytes > MAX_DRAFT_BYTES || this.cells.size > MAX_DRAFT_ENTRIES)) {
       throw new GestaltError(
         "resource_exhausted",

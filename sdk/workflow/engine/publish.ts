@@ -1,5 +1,6 @@
 import { create, toBinary } from "@bufbuild/protobuf";
 import * as wire from "../../gen/gestalt/provider/v1/workflow_pb.js";
+import { inParts } from "../../indexeddb/parts.js";
 import { required } from "../checks.js";
 import { checkSize, digest, type TriggerRecord } from "./records.js";
 import { addingRun, countUnfinished, finished, newRun, tooManyRuns } from "./run-changes.js";
@@ -52,20 +53,26 @@ export async function publish(
       });
   };
 
+  const commit = (triggers: readonly TriggerRecord[], ...withLast: Change[]) =>
+    inParts(triggers, async (part) => {
+      const isLast = part.at(-1) === triggers.at(-1);
+      await store.commit(...(await addingRuns(part)), ...(isLast ? withLast : []));
+    });
+
   return contended(async () => {
     if (await store.marks.get(key)) return false;
     let group: TriggerRecord[] = [];
     let bytes = 0;
     for await (const trigger of matching(store, event)) {
       if (group.length === COMMIT_RUNS || bytes > COMMIT_BYTES) {
-        await store.commit(...(await addingRuns(group)));
+        await commit(group);
         [group, bytes] = [[], 0];
       }
       group.push(trigger);
       bytes += eventBytes + trigger.message.length;
     }
     const seen = marking({ id: key, expiresAt: store.now() + REMEMBER_MS });
-    await store.commit(...(await addingRuns(group)), seen);
+    await (group.length > 0 ? commit(group, seen) : store.commit(seen));
     return group.length > 0;
   });
 }

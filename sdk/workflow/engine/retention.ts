@@ -1,3 +1,4 @@
+import { inParts } from "../../indexeddb/parts.js";
 import type { WorkflowStore } from "./store.js";
 
 const PAGE = 1000;
@@ -34,9 +35,7 @@ export async function sweep(
     await store.marks.index("by_run").delete([id]);
     await store.signals.index("by_run").delete([id]);
   }
-  await store.commit({
-    preconditions: [],
-    writes: old.map(({ id }) => ({ store: "runs", delete: id })),
-  });
+  const deletes = old.map(({ id }) => ({ store: "runs", delete: id }));
+  await inParts(deletes, (writes) => store.commit({ preconditions: [], writes }));
   return old.length > 0 && old.length === records.length;
 }

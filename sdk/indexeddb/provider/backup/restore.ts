@@ -2,6 +2,7 @@ import { GestaltError } from "../../../errors.js";
 import type { StorePage } from "../../../gen/gestalt/ext/v1/backup_pb.js";
 import { RecordSchema } from "../../../gen/gestalt/provider/v1/indexeddb_pb.js";
 import { decode } from "../../../rpc/index.js";
+import { inParts, shrinking } from "../../parts.js";
 import type { Database } from "../database.js";
 import type { Draft } from "../draft.js";
 import { encodeString } from "../keys.js";
@@ -56,12 +57,14 @@ export class Restore {
   /** False once there is nothing left to delete. */
   async clearSome(): Promise<boolean> {
     for await (const [store, schema] of eachStore(this.#database.reader)) {
-      await this.#commit(async (draft) => {
-        const all = await select(draft, { store });
-        const { rows, rest } = await readRows(draft, all, false, this.#stepSize(schema));
-        for (const { id } of rows) await deleteRecord(draft, store, id);
-        if (!rest) writeSchema(draft, store, null);
-      });
+      await shrinking(this.#stepSize(schema), (size) =>
+        this.#commit(async (draft) => {
+          const all = await select(draft, { store });
+          const { rows, rest } = await readRows(draft, all, false, size);
+          for (const { id } of rows) await deleteRecord(draft, store, id);
+          if (!rest) writeSchema(draft, store, null);
+        }),
+      );
       return true;
     }
     return false;
@@ -72,9 +75,8 @@ export class Restore {
     const stored = await readSchema(this.#database.reader, store);
     const { indexes, notNull } = extendSchema(store, stored ?? EMPTY_SCHEMA, wanted);
     const schema = { indexes: indexes.map((index) => ({ ...index, building: false })), notNull };
-    const size = this.#stepSize(schema);
-    for (let at = 0; at === 0 || at < encoded.length; at += size) {
-      const records = encoded.slice(at, at + size).map((bytes) => decode(RecordSchema, bytes));
+    const writePart = async (part: readonly Uint8Array[]) => {
+      const records = part.map((bytes) => decode(RecordSchema, bytes));
       const reads = records.flatMap((record) => [
         recordAddress(store, idOf(record)),
         ...indexes.flatMap((index) => {
@@ -88,7 +90,11 @@ export class Restore {
         for (const record of records) await writeRecord(draft, { store, record }, "add");
         writeSchema(draft, store, schema);
       }, reads);
-    }
+    };
+    // A store without records still has its schema.
+    await (encoded.length > 0
+      ? inParts(encoded, writePart, this.#stepSize(schema))
+      : writePart([]));
   }
 
   seal(seal: string): Promise<void> {
