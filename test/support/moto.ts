@@ -21,12 +21,16 @@ export class Moto {
     return { region, endpoint, credentials };
   }
 
-  async start(): Promise<void> {
+  /** `env` has words of the form NAME=value. */
+  async start(env: readonly string[] = []): Promise<void> {
     const port = await freePort();
     this.endpoint = `http://127.0.0.1:${port}`;
-    await this.#process.start(["moto_server", "-H", "127.0.0.1", "-p", String(port)], async () => {
-      await (await fetch(`${this.endpoint}/moto-api/`)).arrayBuffer();
-    });
+    await this.#process.start(
+      ["env", ...env, "moto_server", "-H", "127.0.0.1", "-p", String(port)],
+      async () => {
+        await (await fetch(`${this.endpoint}/moto-api/`)).arrayBuffer();
+      },
+    );
   }
 
   dispose(): Promise<void> {
