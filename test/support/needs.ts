@@ -35,6 +35,7 @@ export const PODMAN: Need = {
   isMet: async () =>
     process.getuid?.() === 0 && program("Podman", "4.3", ["podman", "--version"]).isMet(),
 };
+export const FERRETDB = program("FerretDB", "1.24", ["ferretdb", "--version"]);
 export const GIT = program("git", "2.37", ["git", "--version"]);
 export const GO = program("Go", "1.26", ["go", "version"]);
 export const MAKE = program("GNU Make", "3.81", ["make", "--version"]);

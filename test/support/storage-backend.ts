@@ -2,7 +2,11 @@ import { randomBytes } from "node:crypto";
 import { expect, onTestFinished, test } from "vitest";
 import { type Config, openBackend } from "../../providers/indexeddb/relationaldb/open-backend.js";
 import { provider } from "../../providers/indexeddb/relationaldb/provider.js";
-import { type BackendMutation, IndexedDB } from "../../sdk/indexeddb/index.js";
+import {
+  type BackendMutation,
+  IndexedDB,
+  type IndexedDBBackend,
+} from "../../sdk/indexeddb/index.js";
 import { MAX_KEY_BYTES, MAX_NAME_BYTES, MAX_RECORD_BYTES } from "../../sdk/indexeddb/limits.js";
 import { startProvider } from "../../sdk/testing/index.js";
 import { checkAgainstModel } from "./storage-model.js";
@@ -36,8 +40,22 @@ export async function clientOn(dsn: string): Promise<IndexedDB> {
   return db;
 }
 
-/** What must be the same on every database that `relationaldb` runs on. */
-export function testBackend(newDatabase: () => Promise<string>): void {
+/** Opens a provider on a database, until the test ends. */
+interface Opener {
+  backendOn(
+    dsn: string,
+    config?: Omit<Config, "dsn">,
+  ): Promise<IndexedDBBackend & Required<Pick<IndexedDBBackend, "snapshot">>>;
+  clientOn(dsn: string): Promise<IndexedDB>;
+}
+
+const RELATIONALDB: Opener = { backendOn, clientOn };
+
+/** What must be the same on every database that has snapshots and takes the largest records. */
+export function testBackend(
+  newDatabase: () => Promise<string>,
+  { backendOn, clientOn } = RELATIONALDB,
+): void {
   test("random operations do what a simple model does", async () => {
     await checkAgainstModel(await clientOn(await newDatabase()));
   });

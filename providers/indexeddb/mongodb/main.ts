@@ -1,0 +1,4 @@
+import { serve } from "gestaltd/sdk";
+import { provider } from "./provider.js";
+
+await serve(provider);
