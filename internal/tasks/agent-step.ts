@@ -1,4 +1,5 @@
 import type { NewTurn, TurnEvent } from "../../sdk/client/schemas/agents.js";
+import { inParts } from "../../sdk/indexeddb/parts.js";
 import type { Caller } from "../identity/caller.js";
 import type { TaskRecord } from "../store/index.js";
 import { senderOf, type TaskContext } from "./context.js";
@@ -34,7 +35,8 @@ export async function runAgent(context: TaskContext, attempt: Attempt): Promise<
     const { batches } = await patiently(attempt.signal, PATIENCE_MS, () =>
       events.watch(caller, turnId, { after: turnSeq }, reading.signal),
     );
-    for await (const batch of batches) await attempt.commit((task) => copying(task, batch));
+    for await (const batch of batches)
+      await inParts(batch, (part) => attempt.commit((task) => copying(task, part)));
   } finally {
     clearTimeout(grace);
     stopReading();

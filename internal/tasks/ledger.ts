@@ -68,8 +68,12 @@ export class Ledger {
         const task = await retry(signal, () => this.get(id));
         while (seq < task.seq) {
           const limit = Math.min(task.seq - seq, PAGE_SIZE);
-          const events = await retry(signal, () => this.#records.events(id, seq, limit));
-          if (events[0]?.seq !== seq + 1) throw absent(id);
+          const read = () => retry(signal, () => this.#records.events(id, seq, limit));
+          const isWhole = (page: TaskEvent[]) => page.at(-1)?.seq === seq + page.length;
+          let events = await read();
+          // A read that is no snapshot may see only a part of a commit under way.
+          if (!isWhole(events)) events = await wakeup.wait(POLL_MS).then(read);
+          if (!isWhole(events)) throw absent(id);
           seq += events.length;
           yield events;
         }

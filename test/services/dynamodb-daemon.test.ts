@@ -50,17 +50,29 @@ describeNeeding("the daemon on DynamoDB", [MOTO], () => {
         .join("\n");
 
     test("an event starts more runs than one transaction holds, each once", async () => {
-      const { triggers, events, runs } = daemon.client.workflows;
+      const { triggers, publish, runs } = daemon.client.workflows;
       const target = { plugin: { name: "notes", operation: "list" } };
       const trigger = () => triggers.create({ match: { type: "ping" }, target });
       await Promise.all(Array.from({ length: 16 }, trigger));
-      for (const _ of ["first", "repeat"])
-        await events.publish({ id: "1", source: "test", type: "ping" });
+      for (const _ of ["first", "repeat"]) await publish({ id: "1", source: "test", type: "ping" });
       expect((await runs.list({ limit: 100 })).items).toHaveLength(16);
     });
 
+    test("a run that its result would make too large for an item ends without it", async () => {
+      const { triggers, publish, runs } = daemon.client.workflows;
+      const input = { text: "x".repeat(190_000) };
+      const target = { plugin: { name: "notes", operation: "echo", input } };
+      const { id: triggerId } = await triggers.create({ match: { type: "large" }, target });
+      await publish({ type: "large", data: input });
+      await expect
+        .poll(async () => (await runs.list({ triggerId })).items, { interval: 250 })
+        .toMatchObject([
+          { status: "succeeded", statusMessage: expect.stringContaining("not kept") },
+        ]);
+    });
+
     test("a group with more members than one transaction holds is deleted", async () => {
-      const { relationships, groups } = daemon.client.authorization;
+      const { relationships, groups } = daemon.client.admin.authorization;
       const members = (from: number, length: number) =>
         Array.from({ length }, (_, at) => ({
           subject: `user:u${from + at}`,

@@ -1,10 +1,13 @@
 import { timestampFromMs } from "@bufbuild/protobuf/wkt";
+import { hasCode } from "../../errors.js";
 import { WorkflowRunStatus as Status } from "../../gen/gestalt/provider/v1/workflow_pb.js";
 import type { StepOutcome, WorkflowHost } from "../host.js";
 import type { RunRecord } from "./records.js";
 import { finished, runOf, updatingRun, withFields } from "./run-changes.js";
 import { signalOf } from "./runs.js";
 import { contended, type WorkflowStore } from "./store.js";
+
+const RESULT_REFUSED = "the result is not kept: with it, the run is too large for the database";
 
 /**
  * One worker's moves on runs. Each reads the run again and is safe to repeat, so a commit whose
@@ -45,11 +48,16 @@ export class Steps {
     const signals =
       stepThrough > 0 ? await this.#store.signals.index("by_run").getAll([id], range) : [];
     const outcome = await this.#host.runStep(runOf(record), signals.map(signalOf), { signal });
-    const after = await this.#change(id, (latest) =>
-      latest.worker === this.#worker && latest.stepThrough === stepThrough
-        ? this.#afterStep(latest, outcome)
-        : undefined,
-    );
+    const keep = (kept: StepOutcome) =>
+      this.#change(id, (latest) =>
+        latest.worker === this.#worker && latest.stepThrough === stepThrough
+          ? this.#afterStep(latest, kept)
+          : undefined,
+      );
+    const after = await keep(outcome).catch((error) => {
+      if (!hasCode(error, "invalid_argument")) throw error;
+      return keep({ ...outcome, resultBody: "", statusMessage: RESULT_REFUSED });
+    });
     return after?.worker === this.#worker;
   }
 
