@@ -1,6 +1,7 @@
 import { expect, test } from "vitest";
 import { AZURE_TOKEN, azureFailure, azureSecrets } from "../../../test/support/cloud-secrets.js";
 import { STORED, testSecretsService } from "../../../test/support/secrets-service.js";
+import { freePort } from "../../../test/support/service-process.js";
 import { provider } from "./provider.js";
 
 const { server, start, reader } = testSecretsService({
@@ -16,6 +17,16 @@ test("a version is asked for by its ID", async () => {
   const version = "a".repeat(32);
   expect(await (await reader({ version }))("pem")).toBe(STORED.pem);
   expect(server.last.path).toBe(`/secrets/pem/${version}`);
+});
+
+test("a login that is out of reach is not taken for a refusal", async () => {
+  const authorityHost = `https://127.0.0.1:${await freePort()}`;
+  const principal = { tenantId: "tenant-1", clientId: "dummy", clientSecret: "dummy-secret" };
+  const read = await reader({ token: "", ...principal, authorityHost });
+  await expect(read("pem")).rejects.toMatchObject({
+    code: "unavailable",
+    message: expect.stringContaining("(see authorityHost and tenantId)"),
+  });
 });
 
 test("a vault that asks for another domain's token gets none", async () => {
