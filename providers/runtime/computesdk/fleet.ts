@@ -3,7 +3,7 @@ import { GestaltError, type NewSandbox } from "gestaltd/sdk";
 import { type Accounts, isRefusal } from "./accounts.js";
 import { inTime, SLOW_CALL_TIMEOUT_MS } from "./deadline.js";
 import { Ledger, newName, SandboxRecord, SnapshotRecord } from "./ledger.js";
-import type { Account, Shell } from "./vendor.js";
+import { type Account, type Shell, unlessGone } from "./vendor.js";
 
 export const gone = (what: string, id: string) =>
   new GestaltError(
@@ -57,10 +57,10 @@ export class Fleet {
       const name = newName();
       this.#sandboxes.put(id, { name, base });
       const making = account.create({ name, source: image ?? template, snapshot: base });
-      const vendorId = await inTime(making, SLOW_CALL_TIMEOUT_MS).catch((error) => {
-        // A key that is refused made nothing, and could never look for it.
-        if (isRefusal(error)) this.#sandboxes.delete(id);
+      const vendorId = await inTime(making, SLOW_CALL_TIMEOUT_MS).catch(async (error) => {
         making.then((late) => account.destroy(late)).catch(() => {});
+        // If this fails, the record stays for `destroy`.
+        if (isRefusal(error)) await this.#forgetRefused(account, id, name).catch(() => {});
         throw error;
       });
       this.#sandboxes.put(id, { name, base, vendorId });
@@ -107,6 +107,20 @@ export class Fleet {
       const vendorId = await this.#vendorSnapshot(account, id);
       return vendorId ? this.#release(account, vendorId, record.name, forget) : forget();
     });
+  }
+
+  /**
+   * A key that is refused made nothing, and could never clear its record. But another failure can read
+   * like a refusal, so the record goes only if the sandbox is removed, or the key is refused again.
+   */
+  async #forgetRefused(account: Account, id: string, name: string): Promise<void> {
+    const found = await unlessGone(inTime(account.find(name)), isRefusal);
+    for (const one of found ?? []) {
+      const removal = inTime(account.destroy(one), SLOW_CALL_TIMEOUT_MS);
+      // Where the name is the id, `find` has asked nobody. Any other id is that of a real sandbox.
+      await (one === name ? unlessGone(removal, isRefusal) : removal);
+    }
+    this.#sandboxes.delete(id);
   }
 
   /** Undefined for one that was never finished. */
