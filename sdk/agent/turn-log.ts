@@ -136,8 +136,10 @@ export class TurnLog {
     const stored = await this.#store.eventsAfter(this.#turn.id, this.#seq, MAX_GROUP + 1);
     const turn = await this.#store.turn(this.#turn.id);
     if (turn.fence !== this.#turn.fence) throw new TurnLostError();
-    const applied =
-      turn.revision === revision || stored.events.some(({ id }) => id === events[0]?.id);
+    // DynamoDB can show a commit's events before its change to the turn, so wait for both.
+    const isHalfShown = revision !== undefined && turn.revision === this.#turn.revision;
+    const hasEvents = stored.events.some(({ id }) => id === events[0]?.id);
+    const applied = turn.revision === revision || (hasEvents && !isHalfShown);
     if (applied) this.#seq += events.length;
     else if (turn.revision === this.#turn.revision) return false;
     this.#turn = turn;
