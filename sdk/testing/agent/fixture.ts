@@ -9,8 +9,9 @@ import {
   type AgentTurn,
   type AgentTurnEvent,
 } from "../../gen/gestalt/provider/v1/agent_pb.js";
-import { type Channel, type Client, createChannel, createClient } from "../../rpc/index.js";
+import { type Client, createClient } from "../../rpc/index.js";
 import { type ContractTarget, eventually } from "../contract.js";
+import { Restartable } from "../restartable.js";
 import { serveHostServices, type ToolStandIn } from "./host-services.js";
 
 export const subject = { subjectId: "user:contract", subjectKind: "user" };
@@ -24,40 +25,20 @@ type Rpc = Client<typeof AgentProvider>;
 type Fields<Method extends keyof Rpc> = Omit<Parameters<Rpc[Method]>[0], "$typeName">;
 
 /** A running provider, asked in the way that the daemon asks. */
-export class Fixture {
+export class Fixture extends Restartable {
   readonly tool: ToolStandIn;
-  readonly #start: ContractTarget;
-  #running: { channel: Channel; provider: Awaited<ReturnType<ContractTarget>> } | undefined;
 
   constructor(start: ContractTarget, tool: ToolStandIn) {
-    this.#start = start;
+    super(start);
     this.tool = tool;
   }
 
   get rpc(): Rpc {
-    return createClient(AgentProvider, this.#channel);
+    return createClient(AgentProvider, this.channel);
   }
 
   get pushed(): Client<typeof AgentEvents> {
-    return createClient(AgentEvents, this.#channel);
-  }
-
-  get #channel(): Channel {
-    assert.ok(this.#running, "the provider is not running");
-    return this.#running.channel;
-  }
-
-  async restart(): Promise<void> {
-    await this.stop();
-    const provider = await this.#start();
-    this.#running = { provider, channel: createChannel(provider.socketPath) };
-  }
-
-  async stop(): Promise<void> {
-    const running = this.#running;
-    this.#running = undefined;
-    running?.channel.close();
-    await running?.provider.close();
+    return createClient(AgentEvents, this.channel);
   }
 
   newSession(fields: Fields<"createSession"> = {}) {

@@ -9,8 +9,9 @@ import {
   WorkflowActorSchema,
   WorkflowProvider,
 } from "../../gen/gestalt/provider/v1/workflow_pb.js";
-import { type Channel, type Client, createChannel, createClient } from "../../rpc/index.js";
+import { type Client, createClient } from "../../rpc/index.js";
 import { type ContractTarget, eventually } from "../contract.js";
+import { Restartable } from "../restartable.js";
 import { type HostStandIn, serveHostServices } from "./host-stand-in.js";
 
 export { Status };
@@ -38,39 +39,19 @@ export const newActor = () =>
 export const idsOf = (items: readonly { id: string }[]) => items.map(({ id }) => id);
 
 /** A running provider, asked in the way that the daemon asks. */
-export class Fixture {
+export class Fixture extends Restartable {
   readonly host: HostStandIn;
   readonly actor = newActor();
   /** An event type that no other case uses. */
   readonly type = `contract.${randomUUID()}`;
-  readonly #start: ContractTarget;
-  #running: { channel: Channel; provider: Awaited<ReturnType<ContractTarget>> } | undefined;
 
   constructor(start: ContractTarget, host: HostStandIn) {
-    this.#start = start;
+    super(start);
     this.host = host;
   }
 
   get rpc(): Rpc {
-    return createClient(WorkflowProvider, this.#channel);
-  }
-
-  get #channel(): Channel {
-    assert.ok(this.#running, "the provider is not running");
-    return this.#running.channel;
-  }
-
-  async restart(): Promise<void> {
-    await this.stop();
-    const provider = await this.#start();
-    this.#running = { provider, channel: createChannel(provider.socketPath) };
-  }
-
-  async stop(): Promise<void> {
-    const running = this.#running;
-    this.#running = undefined;
-    running?.channel.close();
-    await running?.provider.close();
+    return createClient(WorkflowProvider, this.channel);
   }
 
   get #common() {
@@ -121,7 +102,7 @@ export class Fixture {
 
   /** Every page of this case's runs. */
   async runs(query: Query = {}): Promise<BoundWorkflowRun[]> {
-    const extensions = createClient(WorkflowExtensions, this.#channel);
+    const extensions = createClient(WorkflowExtensions, this.channel);
     const runs: BoundWorkflowRun[] = [];
     let after = "";
     do {
