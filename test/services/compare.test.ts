@@ -7,7 +7,7 @@ import { join } from "node:path";
 import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
 import { DaemonProcess } from "../support/daemon-process.js";
 import { runCli, spawnCli } from "../support/gestalt-cli.js";
-import { BUBBLEWRAP, describeNeeding, PODMAN, PYTHON } from "../support/needs.js";
+import { BUBBLEWRAP, describeNeeding, PIP, PODMAN } from "../support/needs.js";
 import { type Podman, startPodman } from "../support/podman.js";
 
 const RELAY = "relay/laptop";
@@ -15,7 +15,7 @@ const ALL = ["bubblewrap", "docker", RELAY];
 const FASTEST = { policy: { mode: "fastest" } } as const;
 const PATIENT = { timeout: 20_000 };
 
-describeNeeding("comparing backends", [BUBBLEWRAP, PODMAN, PYTHON], () => {
+describeNeeding("comparing backends", [BUBBLEWRAP, PIP, PODMAN], () => {
   const daemon = new DaemonProcess();
   let podman: Podman;
   /** A provider that is killed is started again, so it stays down only while its link is gone. */

@@ -30,6 +30,12 @@ export function program(
 
 export const BUBBLEWRAP = program("bubblewrap", "0.8", ["bwrap", "--version"]);
 export const CHROMIUM = program("Chromium", "123.0", ["chromium", "--version"]);
+export const PIP = program("the system's pip", "23.0", [
+  "/usr/bin/python3",
+  "-m",
+  "pip",
+  "--version",
+]);
 export const PODMAN: Need = {
   name: "Podman 4.3 or later, and root",
   isMet: async () =>
